@@ -1,0 +1,1 @@
+//! The dataflow solver and its clients.

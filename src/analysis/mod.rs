@@ -1,0 +1,3 @@
+//! Facts about a function.
+
+pub mod flow;

@@ -1,0 +1,5 @@
+//! The cost model, in cycles.
+
+mod table;
+
+pub use table::{Cost, CostTable, Unit};

@@ -1,0 +1,3 @@
+//! Source text to IR.
+
+pub mod c;

@@ -1,0 +1,1 @@
+//! Checks that IR is well formed.

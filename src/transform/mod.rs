@@ -1,0 +1,21 @@
+//! What changes the shape of the control-flow graph.
+
+pub mod classic;
+pub mod nest;
+pub mod recurrence;
+pub mod vector;
+
+use crate::context::{Context, Technique};
+use crate::ir::Function;
+
+/// A step of the pipeline.
+#[derive(Clone, Copy)]
+pub struct Stage {
+    pub name: &'static str,
+    /// Takes a function in canonical form, may leave it in any valid form, and says whether it changed it.
+    pub run: fn(&mut Function, &mut Context) -> bool,
+}
+
+pub fn techniques() -> impl Iterator<Item = &'static Technique> {
+    [classic::TECHNIQUES, recurrence::TECHNIQUES, nest::TECHNIQUES, vector::TECHNIQUES].into_iter().flatten()
+}

@@ -1,0 +1,7 @@
+//! The vector transforms.
+
+use super::Stage;
+use crate::context::Technique;
+
+pub const TECHNIQUES: &[Technique] = &[];
+pub const STAGES: &[Stage] = &[];
