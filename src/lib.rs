@@ -12,7 +12,14 @@ mod front;
 mod interp;
 mod ir;
 mod tac;
+mod threads;
 mod trans;
 mod transform;
 mod verify;
 mod x64;
+
+/// What the binary, the benchmarks and the fuzz targets need. It is not part of the supported interface.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::cli::main;
+}

@@ -1,1 +1,5 @@
-fn main() {}
+//! The `loopsat` command.
+
+fn main() -> std::process::ExitCode {
+    loopsat::internal::main()
+}

@@ -145,7 +145,10 @@ fn aligned(layout: Layout) -> Check {
 fn returnable(types: &[Type]) -> Check {
     require!(!types.iter().any(|ty| ty.is_vector()), "a function cannot return a vector");
     let floats = types.iter().filter(|ty| ty.is_float()).count();
-    require!(floats.max(types.len() - floats) <= RESULTS_PER_CLASS, "a function returns at most two integers and two floats");
+    require!(
+        floats.max(types.len() - floats) <= RESULTS_PER_CLASS,
+        "a function returns at most two integers and two floats"
+    );
     Ok(())
 }
 
@@ -183,7 +186,10 @@ impl Checker<'_> {
         let function = self.function;
         let symbol = self.symbols.get(function.symbol.index());
         require!(symbol.is_some_and(|symbol| symbol.kind == SymbolKind::Function), "its symbol is not a function");
-        require!(function.blocks.first().is_some_and(|entry| entry.params.is_empty()), "the entry block has parameters");
+        require!(
+            function.blocks.first().is_some_and(|entry| entry.params.is_empty()),
+            "the entry block has parameters"
+        );
         for variable in &function.vars {
             require!(variable.ty.is_valid(), "{} is not a type", variable.ty);
         }
@@ -193,7 +199,10 @@ impl Checker<'_> {
             match param.source {
                 SourceType::Plain => {}
                 SourceType::Integer { bits, .. } => {
-                    require!(ty.is_int() && (1..=ty.bits()).contains(&bits), "{ty} cannot hold an integer of {bits} bits");
+                    require!(
+                        ty.is_int() && (1..=ty.bits()).contains(&bits),
+                        "{ty} cannot hold an integer of {bits} bits"
+                    );
                 }
                 SourceType::Pointer { .. } | SourceType::ByValue(_) => {
                     require!(ty == Type::I64, "an address must be an i64, not {ty}");

@@ -23,7 +23,11 @@ const VERSION: u64 = 1;
 pub fn parse(file: &str, source: &str) -> Result<Module, Diagnostic> {
     parse::unit(source).and_then(|unit| resolve::module(&unit, file)).map_err(|error| {
         let Error { message, at } = error;
-        if at.line == 0 { Diagnostic::error(format!("{file}: {message}")) } else { at.point(Diagnostic::error(message), file, source) }
+        if at.line == 0 {
+            Diagnostic::error(format!("{file}: {message}"))
+        } else {
+            at.point(Diagnostic::error(message), file, source)
+        }
     })
 }
 

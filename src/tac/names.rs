@@ -46,7 +46,12 @@ impl Names {
         };
         Names {
             vars: function.vars.iter().enumerate().map(|(index, var)| numbered(&var.name, "%", index)).collect(),
-            blocks: function.blocks.iter().enumerate().map(|(index, block)| numbered(&block.label, "b", index)).collect(),
+            blocks: function
+                .blocks
+                .iter()
+                .enumerate()
+                .map(|(index, block)| numbered(&block.label, "b", index))
+                .collect(),
             slots: function.slots.iter().enumerate().map(|(index, slot)| numbered(&slot.name, "%", index)).collect(),
         }
     }

@@ -9,7 +9,9 @@ use super::syntax::{self, Binding, Block, Body, Contents, Ending, Item, ItemKind
 use super::syntax::{Statement, Target, Unit, Value};
 use super::{At, Error, VERSION};
 use crate::ir::verify::mnemonic;
-use crate::ir::{Call, Exit, Inlining, Kind, Layout, Linkage, Loc, Op, Place, Role, SlotId, SourceType, Type, Visibility};
+use crate::ir::{
+    Call, Exit, Inlining, Kind, Layout, Linkage, Loc, Op, Place, Role, SlotId, SourceType, Type, Visibility,
+};
 
 /// The largest size or alignment that can be stated, and the most bytes that one object can spell out.
 const SIZE_LIMIT: u64 = 1 << 30;
@@ -216,7 +218,11 @@ impl<'s> Parser<'s> {
             "func" if declared => ItemKind::Function(None),
             "func" => ItemKind::Function(Some(self.function(at)?)),
             _ if declared => ItemKind::Data(None),
-            _ => ItemKind::Data(Some(Contents { read_only: keyword == "const", align: self.align()?, ..self.contents()? })),
+            _ => ItemKind::Data(Some(Contents {
+                read_only: keyword == "const",
+                align: self.align()?,
+                ..self.contents()?
+            })),
         };
         Ok(Item { name, linkage, visibility: visibility.unwrap_or_default(), kind, at })
     }
@@ -272,7 +278,8 @@ impl<'s> Parser<'s> {
         if self.eat("->") {
             body.returns = self.list(Self::ty)?;
         }
-        let inlining = [("noinline", Inlining::Never), ("inline", Inlining::Wanted), ("alwaysinline", Inlining::Always)];
+        let inlining =
+            [("noinline", Inlining::Never), ("inline", Inlining::Wanted), ("alwaysinline", Inlining::Always)];
         body.inlining = self.eat_choice(&inlining).unwrap_or_default();
         body.origin = self.origin(at)?;
         self.expect("{")?;
@@ -363,7 +370,8 @@ impl<'s> Parser<'s> {
         let mut mark = None;
         if self.eat_word("loop") {
             let role = self.eat_choice(&[("leftover", Role::Leftover), ("fallback", Role::Fallback)]);
-            mark = Some((role.unwrap_or_default(), if self.eat_word("times") { self.count()?.max(1) as u32 } else { 1 }));
+            mark =
+                Some((role.unwrap_or_default(), if self.eat_word("times") { self.count()?.max(1) as u32 } else { 1 }));
         }
         let (cold, origin) = (self.eat_word("cold"), self.origin(label.at)?);
         Ok(Block { label: Some(label), params, mark, cold, origin, ..Block::default() })

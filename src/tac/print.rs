@@ -157,7 +157,9 @@ impl<'a> Printer<'a> {
         }
         let assigned = function.blocks.iter().flat_map(Block::definitions);
         let mut known: FxHashSet<Var> = assigned.chain(function.params.iter().map(|param| param.var)).collect();
-        for var in function.blocks.iter().flat_map(Block::uses).filter_map(Operand::var).filter(|&var| known.insert(var)) {
+        for var in
+            function.blocks.iter().flat_map(Block::uses).filter_map(Operand::var).filter(|&var| known.insert(var))
+        {
             text += &format!("  var {}\n", self.binding(var));
         }
         for (id, block) in function.block_ids().zip(&function.blocks) {
@@ -244,12 +246,15 @@ impl<'a> Printer<'a> {
         let known: Vec<_> = inst.operands.iter().map(|operand| self.type_of(operand.var()?)).collect();
         let result = inst.results.first().and_then(|&var| self.type_of(var));
         let operands = inst.operands.iter().enumerate();
-        let operands = operands.map(|(at, &operand)| self.operand(operand, infer::operand_type(&inst.kind, at, &known, result)));
+        let operands =
+            operands.map(|(at, &operand)| self.operand(operand, infer::operand_type(&inst.kind, at, &known, result)));
         let name = mnemonic(&inst.kind);
         let action = match &inst.kind {
             Kind::Compute { op: Op::Copy, strict: false } => join(operands),
             Kind::Compute { strict: true, .. } => format!("{name}.strict {}", join(operands)),
-            Kind::Load { volatile: true } | Kind::Store { volatile: true } => format!("{name}.volatile {}", join(operands)),
+            Kind::Load { volatile: true } | Kind::Store { volatile: true } => {
+                format!("{name}.volatile {}", join(operands))
+            }
             &Kind::Address(Place::Symbol(symbol)) => format!("{name} {}", self.symbol(symbol)),
             &Kind::Address(Place::Slot(slot)) => format!("{name} {}", self.names.slot(slot)),
             Kind::Address(Place::Table(table)) => format!("{name} %t{}", table.0),
@@ -291,12 +296,16 @@ impl<'a> Printer<'a> {
         };
         let operands = terminator.operands.iter().enumerate();
         let operands = operands.map(|(at, &operand)| self.operand(operand, expected.get(at).copied()));
-        let edges = terminator.edges.iter().enumerate().map(|(at, edge)| match (&terminator.exit, terminator.operands.first()) {
-            (Exit::Switch(cases), Some(&operand)) => match cases.get(at) {
-                Some(&bits) => format!("{} -> {}", Const::new(self.function.type_of(operand), bits), self.edge(edge)),
-                None => format!("else {}", self.edge(edge)),
-            },
-            _ => self.edge(edge),
+        let edges = terminator.edges.iter().enumerate().map(|(at, edge)| {
+            match (&terminator.exit, terminator.operands.first()) {
+                (Exit::Switch(cases), Some(&operand)) => match cases.get(at) {
+                    Some(&bits) => {
+                        format!("{} -> {}", Const::new(self.function.type_of(operand), bits), self.edge(edge))
+                    }
+                    None => format!("else {}", self.edge(edge)),
+                },
+                _ => self.edge(edge),
+            }
         });
         format!("{keyword} {}", join(operands.chain(edges))).trim_end().to_owned()
     }

@@ -77,7 +77,13 @@ impl<'u> Scope<'u> {
             self.symbol(target, at).map(|target| Relocation { offset, target, addend })
         });
         let &syntax::Contents { size, align, read_only, .. } = contents;
-        Ok(Data { size, align, read_only, bytes: contents.bytes.clone(), relocations: relocations.collect::<Resolved<_>>()? })
+        Ok(Data {
+            size,
+            align,
+            read_only,
+            bytes: contents.bytes.clone(),
+            relocations: relocations.collect::<Resolved<_>>()?,
+        })
     }
 }
 
@@ -92,7 +98,8 @@ struct Resolver<'r, 'u> {
 impl<'r, 'u> Resolver<'r, 'u> {
     fn function(scope: &'r mut Scope<'u>, body: &'u Body<'u>, symbol: SymbolId) -> Resolved<Function> {
         let header = Function::new(symbol, scope.loc(body.origin)?);
-        let function = Function { returns: body.returns.clone(), variadic: body.variadic, inlining: body.inlining, ..header };
+        let function =
+            Function { returns: body.returns.clone(), variadic: body.variadic, inlining: body.inlining, ..header };
         let (vars, places, labels) = Default::default();
         let mut resolver = Resolver { scope, function, vars, places, labels };
         resolver.declare_places(body)?;
@@ -147,7 +154,8 @@ impl<'r, 'u> Resolver<'r, 'u> {
                 }
             }
         }
-        if let Some(Binding { name, .. }) = bindings.clone().find(|binding| !self.vars.contains_key(binding.name.text)) {
+        if let Some(Binding { name, .. }) = bindings.clone().find(|binding| !self.vars.contains_key(binding.name.text))
+        {
             // A misspelt operand is the likelier cause.
             let assigned: rustc_hash::FxHashSet<&str> = bindings.map(|binding| binding.name.text).collect();
             for value in statements().flat_map(|statement| &statement.operands) {
@@ -187,7 +195,9 @@ impl<'r, 'u> Resolver<'r, 'u> {
             Kind::Compute { op, .. } if !op.states_type() => {
                 let types = statement.operands.iter().enumerate().map(|(at, value)| match value {
                     Value::Var(_) => known[at],
-                    Value::Literal(literal) => Some(literal.type_given(infer::operand_type(&statement.kind, at, &known, None))),
+                    Value::Literal(literal) => {
+                        Some(literal.type_given(infer::operand_type(&statement.kind, at, &known, None)))
+                    }
                 });
                 let types: Vec<Type> = types.collect::<Option<_>>()?;
                 // With operands that do not fit, any type will do: the verifier says what is wrong.
@@ -201,7 +211,9 @@ impl<'r, 'u> Resolver<'r, 'u> {
 
     /// Returns the index of the first written block, which is 1 if it cannot be the entry.
     fn declare_blocks(&mut self, body: &'u Body<'u>) -> Resolved<usize> {
-        let Some(top) = body.blocks.first() else { return Err(body.origin.at.error("this function has no statements")) };
+        let Some(top) = body.blocks.first() else {
+            return Err(body.origin.at.error("this function has no statements"));
+        };
         let mut edges = body.blocks.iter().flat_map(|block| &block.ending).flat_map(|ending| &ending.edges);
         let entered = top.label.is_some_and(|label| edges.any(|(target, _)| target.text == label.text));
         let first = usize::from(entered || !top.params.is_empty());
