@@ -1,9 +1,14 @@
 //! What changes the shape of the control-flow graph.
 
+mod canonical;
 pub mod classic;
+pub mod edit;
 pub mod nest;
 pub mod recurrence;
+pub mod ssa;
 pub mod vector;
+
+pub use canonical::canonicalize;
 
 use crate::context::{Context, Technique};
 use crate::ir::Function;

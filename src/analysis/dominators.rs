@@ -1,0 +1,99 @@
+//! The dominator tree.
+
+use std::ops::Range;
+
+use petgraph::algo::dominators::simple_fast;
+use petgraph::graph::{DiGraph, NodeIndex};
+
+use super::Cfg;
+use crate::ir::BlockId;
+
+pub struct Dominators {
+    parent: Vec<Option<BlockId>>,
+    children: Vec<Vec<BlockId>>,
+    preorder: Vec<BlockId>,
+    /// The positions in `preorder` of each block's subtree. Empty for an unreachable block.
+    subtree: Vec<Range<usize>>,
+}
+
+impl Dominators {
+    pub fn new(cfg: &Cfg) -> Dominators {
+        let count = cfg.block_count();
+        let mut graph = DiGraph::<(), ()>::with_capacity(count, 2 * count);
+        graph.add_node(());
+        graph.extend_with_edges(
+            cfg.order().iter().flat_map(|&from| cfg.successors(from).iter().map(move |to| (from.0, to.0))),
+        );
+        let tree = simple_fast(&graph, NodeIndex::new(0));
+
+        let mut parent = vec![None; count];
+        let mut children = vec![Vec::new(); count];
+        for &block in cfg.order() {
+            if let Some(dominator) = tree.immediate_dominator(NodeIndex::new(block.index())) {
+                parent[block.index()] = Some(BlockId::new(dominator.index()));
+                children[dominator.index()].push(block);
+            }
+        }
+
+        let mut preorder = Vec::with_capacity(count);
+        let mut stack = vec![BlockId::ENTRY];
+        while let Some(block) = stack.pop() {
+            preorder.push(block);
+            stack.extend(children[block.index()].iter().rev());
+        }
+        let mut subtree = vec![0..0; count];
+        for (position, block) in preorder.iter().enumerate().rev() {
+            let end = children[block.index()].last().map_or(position + 1, |child| subtree[child.index()].end);
+            subtree[block.index()] = position..end;
+        }
+        Dominators { parent, children, preorder, subtree }
+    }
+
+    /// The immediate dominator.
+    pub fn parent(&self, block: BlockId) -> Option<BlockId> {
+        self.parent[block.index()]
+    }
+
+    /// In reverse postorder.
+    pub fn children(&self, block: BlockId) -> &[BlockId] {
+        &self.children[block.index()]
+    }
+
+    /// The reachable blocks, each subtree in one piece.
+    pub fn preorder(&self) -> &[BlockId] {
+        &self.preorder
+    }
+
+    /// Whether every path to `block` passes `dominator`. A reachable block dominates itself.
+    pub fn dominates(&self, dominator: BlockId, block: BlockId) -> bool {
+        let inner = &self.subtree[block.index()];
+        !inner.is_empty() && self.subtree[dominator.index()].contains(&inner.start)
+    }
+
+    /// `block` and its dominators, from the nearest up to the entry.
+    pub fn ancestors(&self, block: BlockId) -> impl Iterator<Item = BlockId> + '_ {
+        std::iter::successors(Some(block), |&block| self.parent(block))
+    }
+
+    /// The nearest block that dominates both.
+    pub fn common(&self, a: BlockId, b: BlockId) -> BlockId {
+        let (first, last) = if self.subtree[a.index()].start < self.subtree[b.index()].start { (a, b) } else { (b, a) };
+        self.ancestors(first).find(|&ancestor| self.dominates(ancestor, last)).unwrap_or(BlockId::ENTRY)
+    }
+
+    /// For each block, the joins at which its dominance ends.
+    pub fn frontiers(&self, cfg: &Cfg) -> Vec<Vec<BlockId>> {
+        let mut frontiers = vec![Vec::new(); cfg.block_count()];
+        for &join in cfg.order() {
+            for &predecessor in cfg.predecessors(join) {
+                for block in self.ancestors(predecessor).take_while(|&block| Some(block) != self.parent(join)) {
+                    if frontiers[block.index()].last() == Some(&join) {
+                        break;
+                    }
+                    frontiers[block.index()].push(join);
+                }
+            }
+        }
+        frontiers
+    }
+}
