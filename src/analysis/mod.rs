@@ -3,13 +3,21 @@
 mod cfg;
 mod definitions;
 mod dominators;
+mod evolution;
 pub mod flow;
+mod invariants;
 mod loops;
+mod poly;
+mod trips;
 
 pub use cfg::Cfg;
 pub use definitions::{Definition, Definitions};
 pub use dominators::Dominators;
+pub use evolution::{Evolution, NoWrap, is_nonnegative};
+pub use invariants::Invariants;
 pub use loops::{Carried, EdgeId, Loop, LoopId, Loops};
+pub use poly::{Atom, Monomial, Poly};
+pub use trips::{Test, Trips};
 
 use crate::ir::Function;
 

@@ -173,6 +173,12 @@ impl Op {
         matches!(self.shape(), Shape::IntCompare | Shape::FloatCompare)
     }
 
+    /// The integer comparison that holds, with its operands swapped, exactly when this one does not.
+    pub fn opposite(self) -> Option<Op> {
+        let pairs = [(Op::Eq, Op::Ne), (Op::Slt, Op::Sle), (Op::Ult, Op::Ule)];
+        pairs.into_iter().flat_map(|(a, b)| [(a, b), (b, a)]).find(|&(op, _)| op == self).map(|(_, opposite)| opposite)
+    }
+
     /// Floats commute, because NaN payloads are not promised.
     pub fn is_commutative(self) -> bool {
         use Op::*;
