@@ -11,6 +11,7 @@ mod explore;
 mod front;
 mod interp;
 mod ir;
+mod pipeline;
 mod tac;
 mod threads;
 mod trans;

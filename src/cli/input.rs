@@ -1,12 +1,14 @@
 //! The arguments that commands share: which program to read, and how to optimize it.
 
-use std::path::PathBuf;
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
 
 use super::{Failure, terminal};
 use crate::context::Settings;
 use crate::diagnostic::Diagnostic;
 use crate::front::{self, Language, Source, c};
 use crate::ir::{Function, Linkage, Module};
+use crate::pipeline::{self, Config, Report};
 
 /// A source file.
 #[derive(clap::Args, Clone, Debug)]
@@ -91,6 +93,20 @@ impl Program {
         })
     }
 
+    /// Adds the source line to a diagnostic that has only a position.
+    pub fn quote(&self, mut diagnostic: Diagnostic) -> Diagnostic {
+        if let Some(position) = diagnostic.position.as_mut().filter(|position| position.text.is_none()) {
+            let path = Path::new(&position.file);
+            let text = if position.file == self.source.name {
+                Some(self.source.text())
+            } else {
+                path.is_file().then(|| Source::read(path).ok()).flatten().map(|header| header.text())
+            };
+            position.text = text.and_then(|text| Some(text.lines().nth(position.line as usize - 1)?.to_owned()));
+        }
+        diagnostic
+    }
+
     fn definitions(&self) -> String {
         const SHOWN: usize = 12;
         let names: Vec<&str> = self.module.functions.iter().map(|function| self.module.name_of(function)).collect();
@@ -132,4 +148,35 @@ impl Optimization {
         let disabled = self.disable.iter().cloned().collect();
         Settings { disabled, fast_math: self.fast_math, contract: self.fast_math, ..Settings::default() }
     }
+
+    /// The settings and the rules. It refuses a wrong rule, and a name that nothing has.
+    pub fn config(&self) -> Result<Config, Failure> {
+        let mut config = Config { settings: self.settings(), ..Config::default() };
+        for path in &self.rules {
+            let source = Source::read(path)?;
+            config.rules.load(&source.name, &source.text())?;
+        }
+        check_disabled(&config).map_err(Failure::Usage)?;
+        Ok(config)
+    }
+
+    /// Optimizes `module`, unless `-O0` is given.
+    pub fn apply(&self, module: &mut Module) -> Result<Report, Failure> {
+        let config = self.config()?;
+        Ok(if self.is_off() { Report::default() } else { pipeline::optimize(module, &config) })
+    }
+}
+
+/// Refuses to disable what does not exist, and suggests what may have been meant.
+fn check_disabled(config: &Config) -> Result<(), Diagnostic> {
+    let known: BTreeSet<&str> = config.names().flat_map(|(name, family)| [name, family]).collect();
+    let Some(unknown) = config.settings.disabled.iter().find(|name| !known.contains(name.as_str())) else {
+        return Ok(());
+    };
+    let similar = known.iter().filter(|name| !unknown.is_empty() && (name.contains(unknown) || unknown.contains(*name)));
+    let help = match similar.min_by_key(|name| name.len().abs_diff(unknown.len())) {
+        Some(name) => format!("did you mean `{name}`? `loopsat rules list` names them all"),
+        None => "`loopsat rules list` names them".to_owned(),
+    };
+    Err(Diagnostic::error(format!("there is no rule or family `{unknown}` to disable")).with_help(help))
 }

@@ -13,7 +13,9 @@ mod output;
 mod reduce;
 mod rules;
 mod run;
+mod stages;
 mod terminal;
+mod values;
 
 use std::process::ExitCode;
 

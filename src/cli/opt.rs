@@ -1,21 +1,151 @@
-//! `loopsat opt`.
+//! `loopsat opt`: optimizes a file, writes it in some form, and says what changed in each loop.
 
+use std::io::{self, IsTerminal};
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use super::input::{Input, Optimization};
-use super::{Outcome, output};
+use super::input::{Input, Optimization, Program};
+use super::{Failure, Outcome, output, stages, terminal};
+use crate::diagnostic::Diagnostic;
+use crate::ir::Module;
+use crate::pipeline::{LoopReport, Report};
+use crate::{tac, x64};
+
+const EXAMPLES: &str = "\
+Examples:
+  loopsat opt kernel.c                   say what changes in each loop
+  loopsat opt kernel.c -o kernel.o       also write an object file
+  loopsat opt kernel.c --emit asm        show the machine code
+  bril2json < a.bril | loopsat opt - --emit bril | brili";
 
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 pub struct Args {
     #[command(flatten)]
     input: Input,
     #[command(flatten)]
     optimization: Optimization,
-    #[arg(long)]
-    emit: Option<String>,
+    /// Write to this file, or to the standard output for -
+    #[arg(short, long, value_name = "OUT", help_heading = "Output")]
+    output: Option<PathBuf>,
+    /// What to write [default: by the extension of OUT, or else obj]
+    #[arg(long, value_name = "FORM", help_heading = "Output")]
+    emit: Option<Form>,
+    /// Put a source location on each line of --emit ir
+    #[arg(long, help_heading = "Output")]
+    locations: bool,
+    /// Give the report as JSON
+    #[arg(long, help_heading = "Output")]
+    json: bool,
+    /// Give no report
+    #[arg(short, long, conflicts_with = "json", help_heading = "Output")]
+    quiet: bool,
+    #[command(flatten)]
+    inspection: stages::Inspection,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum Form {
+    /// An ELF object
+    Obj,
+    /// A listing of the machine code
+    Asm,
+    /// The IR, as .tac
+    Ir,
+    /// The terms that the e-graph starts from
+    Terms,
+    /// Bril, from Bril
+    Bril,
+}
+
+impl Form {
+    fn of(path: &Path) -> Form {
+        match path.extension().and_then(|extension| extension.to_str()) {
+            Some("s" | "asm") => Form::Asm,
+            Some("tac" | "ir") => Form::Ir,
+            Some("bril" | "json") => Form::Bril,
+            _ => Form::Obj,
+        }
+    }
+}
+
+impl Args {
+    /// What to write and where, if anything but the report is wanted.
+    fn destination(&self) -> Result<Option<(Form, PathBuf)>, Failure> {
+        let standard = Path::new("-");
+        let (form, path) = match (self.emit, &self.output) {
+            (None, None) => return Ok(None),
+            (form, Some(path)) => (form.unwrap_or_else(|| Form::of(path)), path.clone()),
+            (Some(Form::Obj), None) if self.input.file != standard => {
+                (Form::Obj, Path::new(self.input.file.file_name().unwrap_or_default()).with_extension("o"))
+            }
+            (Some(form), None) => (form, standard.to_owned()),
+        };
+        if form == Form::Obj && path == standard && io::stdout().is_terminal() {
+            let refusal = Diagnostic::error("an object file is not written to a terminal");
+            return Err(Failure::Usage(refusal.with_help("name a file with -o, or use --emit asm")));
+        }
+        output::check_distinct(&path, &self.inputs())?;
+        Ok(Some((form, path)))
+    }
+
+    fn inputs(&self) -> Vec<&Path> {
+        self.optimization.rules.iter().chain([&self.input.file]).map(PathBuf::as_path).collect()
+    }
+
+    fn render(&self, form: Form, program: &Program) -> Result<Vec<u8>, Diagnostic> {
+        let compile = |module: &Module| x64::compile(module, &x64::Options::default());
+        let mut shown = program.module.clone();
+        shown.functions.retain(|function| self.input.selects(program.module.name_of(function)));
+        let text = match form {
+            Form::Obj => return Ok(compile(&program.module)?.object()),
+            Form::Asm => {
+                let mut listing = compile(&program.module)?.listing();
+                listing.lines.retain(|line| self.input.selects(&shown.symbols[line.function].name));
+                listing.to_string()
+            }
+            Form::Ir if self.locations => tac::print_located(&shown),
+            Form::Ir => tac::print(&shown),
+            Form::Terms | Form::Bril => return Err(Diagnostic::error("this form is not written yet")),
+        };
+        Ok(text.into_bytes())
+    }
 }
 
 pub fn run(args: Args) -> Outcome {
-    output::print(crate::tac::print(&args.input.load()?.module))?;
+    let (destination, config) = (args.destination()?, args.optimization.config()?);
+    let mut program = args.input.load()?;
+    let mut report = if args.optimization.is_off() {
+        Report::default()
+    } else {
+        args.inspection.optimize(&mut program.module, &config)?
+    };
+    report.loops.retain(|entry| args.input.selects(&entry.function));
+
+    if let Some((form, path)) = &destination {
+        let mut inputs = args.inputs();
+        inputs.extend(program.module.files.iter().map(Path::new));
+        output::write(path, args.render(*form, &program)?, &inputs)?;
+    }
+    let text = match () {
+        () if args.json => serde_json::to_string_pretty(&report).expect("a report is plain data") + "\n",
+        () if args.quiet || (report.loops.is_empty() && destination.is_some()) => String::new(),
+        () if args.optimization.is_off() => format!("{}: not optimized\n", program.source.name),
+        () if report.loops.is_empty() => format!("{}: no loops\n", program.source.name),
+        () => report.loops.iter().map(describe).collect(),
+    };
+    match destination {
+        Some((_, path)) if path == Path::new("-") => terminal::note(text),
+        _ => output::print(text)?,
+    }
     Ok(ExitCode::SUCCESS)
+}
+
+fn describe(entry: &LoopReport) -> String {
+    let LoopReport { file, line, function, cycles_before, .. } = entry;
+    let mut text = format!("{file}:{line}: loop in {function}\n");
+    text.extend(entry.done.iter().map(|done| format!("    {done}\n")));
+    text.extend(entry.obstacles.iter().map(|obstacle| format!("    note: {obstacle}\n")));
+    let after = entry.cycles_after.map_or("no loop".to_owned(), |cycles| format!("{cycles:.2}"));
+    text + &format!("    estimated cycles per iteration: {cycles_before:.2} -> {after}\n")
 }

@@ -14,7 +14,7 @@ pub use names::Names;
 pub use print::{Printer, print, print_function, print_located};
 
 use crate::diagnostic::Diagnostic;
-use crate::ir::{Loc, Module};
+use crate::ir::{Const, Loc, Module, Type};
 
 /// The version of the text form, which a file may state in a first line `tac 1`.
 const VERSION: u64 = 1;
@@ -29,6 +29,11 @@ pub fn parse(file: &str, source: &str) -> Result<Module, Diagnostic> {
             at.point(Diagnostic::error(message), file, source)
         }
     })
+}
+
+/// Reads a constant of type `ty`, spelt as an operand is.
+pub fn literal(text: &str, ty: Type) -> Option<Const> {
+    syntax::Literal { text, ty: None, at: At::default() }.value(Some(ty)).ok()
 }
 
 /// A place in the text being read.

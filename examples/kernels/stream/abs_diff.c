@@ -1,0 +1,10 @@
+// Sum of absolute differences.
+#include <stdint.h>
+#include <stdlib.h>
+
+int abs_diff(const uint8_t *a, const uint8_t *b, int n) {
+    int sum = 0;
+    for (int i = 0; i < n; i++)
+        sum += abs(a[i] - b[i]);
+    return sum;
+}
