@@ -100,7 +100,11 @@ impl Case {
             let mut arguments: Vec<&str> = ["--function"].into_iter().chain(call.split_whitespace()).collect();
             arguments.insert(2, "--");
             let lines = printed.split(';').map(str::trim).filter(|line| !line.is_empty());
-            invocations.push(Invocation { arguments, status: 0, output: lines.map(|line| format!("{line}\n")).collect() });
+            invocations.push(Invocation {
+                arguments,
+                status: 0,
+                output: lines.map(|line| format!("{line}\n")).collect(),
+            });
         }
         let is_main = |line: &str| line.contains("@main") || line.starts_with("main(") || line.contains(" main(");
         if self.source.lines().any(is_main) {
@@ -125,7 +129,11 @@ impl Case {
             _ => (flag.starts_with("-D") || flag.starts_with("-I")).then_some(flag),
         });
         let mut gcc = Command::new("gcc");
-        gcc.current_dir(ROOT).args(["-O0", "-w", "-std=gnu11", "-o", &scratch.path("a")]).args(flags).arg(&self.path).arg("-lm");
+        gcc.current_dir(ROOT)
+            .args(["-O0", "-w", "-std=gnu11", "-o", &scratch.path("a")])
+            .args(flags)
+            .arg(&self.path)
+            .arg("-lm");
         let build = common::run(&mut gcc, b"");
         require(build.status == 0, || format!("gcc refuses it:\n{}", build.stderr))?;
         let run = common::run(Command::new(scratch.path("a")).args(self.words("args")), b"");
@@ -142,9 +150,17 @@ impl Case {
             let run = self.loopsat("run", &arguments);
             require(run.status == invocation.status && run.stdout == invocation.output, || {
                 let difference = first_difference(&invocation.output, &run.stdout);
-                format!("run {}: status {}, expected {}\n{difference}{}", arguments.join(" "), run.status, invocation.status, run.stderr)
+                format!(
+                    "run {}: status {}, expected {}\n{difference}{}",
+                    arguments.join(" "),
+                    run.status,
+                    invocation.status,
+                    run.stderr
+                )
             })?;
-            for (name, count) in run.stderr.lines().filter_map(|line| line.split_once(' ')).filter(|_| mode.contains(&"--counts")) {
+            for (name, count) in
+                run.stderr.lines().filter_map(|line| line.split_once(' ')).filter(|_| mode.contains(&"--counts"))
+            {
                 for name in [name, "total"] {
                     *counts.entry(name.to_owned()).or_default() += count.parse().unwrap_or(0);
                 }
@@ -175,7 +191,8 @@ impl Case {
             [("fires", &["--json"]), ("report", &[]), ("ir", &["--emit", "ir"]), ("asm", &["--emit", "asm"])];
         for (key, arguments) in views {
             let negated = format!("not-{key}");
-            let claims = self.values(key).map(|text| (text, true)).chain(self.values(&negated).map(|text| (text, false)));
+            let claims =
+                self.values(key).map(|text| (text, true)).chain(self.values(&negated).map(|text| (text, false)));
             let mut claims = claims.peekable();
             let Some(_) = claims.peek() else { continue };
             let mut shown = self.opt(arguments)?;
@@ -191,7 +208,9 @@ impl Case {
             }
             for (fragment, wanted) in fragments {
                 let key = if wanted { key } else { &negated };
-                require(shown.contains(&fragment) == wanted, || format!("`{key}: {fragment}` does not hold of:\n{shown}"))?;
+                require(shown.contains(&fragment) == wanted, || {
+                    format!("`{key}: {fragment}` does not hold of:\n{shown}")
+                })?;
             }
         }
         Ok(())
@@ -210,7 +229,8 @@ fn first_difference(expected: &str, found: &str) -> String {
 #[test]
 fn cases() {
     let filter = std::env::var("CASES").unwrap_or_default();
-    let mut paths = ["tests/cases", "examples"].map(|directory| common::files(directory, &["c", "tac", "bril"])).concat();
+    let mut paths =
+        ["tests/cases", "examples"].map(|directory| common::files(directory, &["c", "tac", "bril"])).concat();
     paths.retain(|path| path.to_string_lossy().contains(&filter));
     assert!(!paths.is_empty(), "no case has {filter:?} in its path");
     let check = |path: &PathBuf| {

@@ -173,7 +173,8 @@ fn check_disabled(config: &Config) -> Result<(), Diagnostic> {
     let Some(unknown) = config.settings.disabled.iter().find(|name| !known.contains(name.as_str())) else {
         return Ok(());
     };
-    let similar = known.iter().filter(|name| !unknown.is_empty() && (name.contains(unknown) || unknown.contains(*name)));
+    let similar =
+        known.iter().filter(|name| !unknown.is_empty() && (name.contains(unknown) || unknown.contains(*name)));
     let help = match similar.min_by_key(|name| name.len().abs_diff(unknown.len())) {
         Some(name) => format!("did you mean `{name}`? `loopsat rules list` names them all"),
         None => "`loopsat rules list` names them".to_owned(),

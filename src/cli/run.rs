@@ -61,7 +61,11 @@ pub fn run(args: Args) -> Outcome {
     if !args.optimization.is_off() {
         args.inspection.optimize(&mut program.module, &config)?;
     }
-    if args.interp || args.counts || args.max_steps.is_some() { interpret(&args, &program, entry) } else { execute(&program, entry) }
+    if args.interp || args.counts || args.max_steps.is_some() {
+        interpret(&args, &program, entry)
+    } else {
+        execute(&program, entry)
+    }
 }
 
 fn entry<'a>(args: &'a Args, program: &mut Program) -> Result<Entry<'a>, Failure> {
@@ -87,7 +91,8 @@ fn interpret(args: &Args, program: &Program, entry: Entry) -> Outcome {
     let outcome = match entry {
         Entry::Main(argv) => machine.run_main(&argv),
         Entry::Function(name, mut arguments) => {
-            let values: Vec<Const> = arguments.iter_mut().map(|argument| argument.value(|bytes| machine.allocate(bytes, 0))).collect();
+            let values: Vec<Const> =
+                arguments.iter_mut().map(|argument| argument.value(|bytes| machine.allocate(bytes, 0))).collect();
             let results = machine.call(name, &values);
             for (argument, address) in arguments.iter_mut().zip(values) {
                 argument.refresh(|length| machine.read(address.bits, length));
@@ -135,7 +140,8 @@ fn execute(program: &Program, entry: Entry) -> Outcome {
             call("main", &values)?.first().map_or(0, |status| status.bits as i32)
         }
         Entry::Function(name, mut arguments) => {
-            let values: Vec<Const> = arguments.iter_mut().map(|argument| argument.value(|bytes| bytes.as_mut_ptr() as u64)).collect();
+            let values: Vec<Const> =
+                arguments.iter_mut().map(|argument| argument.value(|bytes| bytes.as_mut_ptr() as u64)).collect();
             output::print(values::show(&call(name, &values)?, &arguments))?;
             0
         }
@@ -151,7 +157,8 @@ fn main_arguments(main: &Function, argv: &[&[u8]]) -> Result<Vec<Const>, Diagnos
         strings.chain([0]).collect::<Vec<u64>>().leak().as_mut_ptr() as u64
     };
     let environment = std::env::vars_os().map(|(name, value)| [name.as_bytes(), b"=", value.as_bytes()].concat());
-    let words = [argv.len() as u64, array(argv.iter().map(|text| text.to_vec()).collect()), array(environment.collect())];
+    let words =
+        [argv.len() as u64, array(argv.iter().map(|text| text.to_vec()).collect()), array(environment.collect())];
     let types: Vec<Type> = main.params.iter().map(|param| main.type_of(param.var)).collect();
     if types.len() > words.len() || types.iter().any(|ty| ty.is_float()) {
         return Err(Diagnostic::error("`main` can take only argc, argv and envp"));

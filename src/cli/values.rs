@@ -10,7 +10,12 @@ use crate::tac;
 pub enum Argument {
     Scalar(Const),
     /// What a pointer points to, before and after the call.
-    Buffer { name: String, element: Type, original: Vec<u8>, bytes: Vec<u8> },
+    Buffer {
+        name: String,
+        element: Type,
+        original: Vec<u8>,
+        bytes: Vec<u8>,
+    },
 }
 
 impl Argument {
@@ -36,8 +41,10 @@ impl Argument {
 pub fn parse(function: &Function, name: &str, texts: &[OsString]) -> Result<Vec<Argument>, Diagnostic> {
     let count = function.params.len();
     if texts.len() != count {
-        let message = format!("`{name}` takes {count} argument{}, not {}", if count == 1 { "" } else { "s" }, texts.len());
-        return Err(Diagnostic::error(message).with_help("put them after `--`: numbers, and lists such as [1,2,3] for pointers"));
+        let message =
+            format!("`{name}` takes {count} argument{}, not {}", if count == 1 { "" } else { "s" }, texts.len());
+        return Err(Diagnostic::error(message)
+            .with_help("put them after `--`: numbers, and lists such as [1,2,3] for pointers"));
     }
     let parse_one = |(index, (param, text)): (usize, (&Param, &OsString))| {
         let label = function.vars[param.var].name.as_deref().map_or_else(|| (index + 1).to_string(), str::to_owned);
@@ -53,7 +60,11 @@ fn argument(source: SourceType, ty: Type, name: &str, text: &OsString) -> Result
         SourceType::Plain => return number(&written, ty).map(Argument::Scalar),
         SourceType::Integer { bits, signed } => {
             let narrow = number(&written, crate::ir::Scalar::int(bits).map_or(ty, Type::of))?;
-            return Ok(Argument::Scalar(if signed { Const::int(ty, narrow.signed()) } else { Const::new(ty, narrow.bits) }));
+            return Ok(Argument::Scalar(if signed {
+                Const::int(ty, narrow.signed())
+            } else {
+                Const::new(ty, narrow.bits)
+            }));
         }
         SourceType::Pointer { element, .. } => element.unwrap_or(Type::I8),
         SourceType::ByValue(_) => return Err("a struct cannot be given here".to_owned()),
@@ -62,7 +73,10 @@ fn argument(source: SourceType, ty: Type, name: &str, text: &OsString) -> Result
         Some(list) => {
             let items = list.split([',', ' ']).filter(|item| !item.is_empty());
             let values: Vec<Const> = items.map(|item| number(item, element)).collect::<Result<_, _>>()?;
-            values.iter().flat_map(|value| value.bits.to_le_bytes().into_iter().take(element.element().bytes() as usize)).collect()
+            values
+                .iter()
+                .flat_map(|value| value.bits.to_le_bytes().into_iter().take(element.element().bytes() as usize))
+                .collect()
         }
         None if element == Type::I8 => [text.as_bytes(), b"\0"].concat(),
         None => return Err(format!("expected a list of {element} such as [1,2,3], found `{written}`")),
@@ -87,8 +101,12 @@ pub fn show(results: &[Const], arguments: &[Argument]) -> String {
         if let Argument::Buffer { name, element, original, bytes } = argument
             && original != bytes
         {
-            let value = |chunk: &[u8]| Const::new(*element, chunk.iter().rfold(0, |bits, &byte| bits << 8 | u64::from(byte)));
-            text += &format!("{name} = [{}]\n", join(&bytes.chunks(element.bytes() as usize).map(value).collect::<Vec<_>>()));
+            let value =
+                |chunk: &[u8]| Const::new(*element, chunk.iter().rfold(0, |bits, &byte| bits << 8 | u64::from(byte)));
+            text += &format!(
+                "{name} = [{}]\n",
+                join(&bytes.chunks(element.bytes() as usize).map(value).collect::<Vec<_>>())
+            );
         }
     }
     text

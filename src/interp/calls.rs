@@ -57,7 +57,9 @@ impl<'m> Machine<'m> {
     }
 
     fn callee_at(&self, address: u64) -> Result<SymbolId, Reason> {
-        self.memory.function_at(address).ok_or_else(|| Reason::Undefined(format!("a call of {address:#x}, which is not a function")))
+        self.memory
+            .function_at(address)
+            .ok_or_else(|| Reason::Undefined(format!("a call of {address:#x}, which is not a function")))
     }
 
     /// Runs until only `depth` frames are left.
@@ -97,7 +99,9 @@ impl<'m> Machine<'m> {
     fn scalars(&self, code: &Code, base: usize, operands: &[Operand]) -> Values {
         let scalar = |operand: &Operand| match *operand {
             Operand::Const(constant) => constant,
-            Operand::Var(var) => Const { ty: code.function.vars[var].ty, bits: self.registers[base + code.register(var)] },
+            Operand::Var(var) => {
+                Const { ty: code.function.vars[var].ty, bits: self.registers[base + code.register(var)] }
+            }
         };
         operands.iter().map(scalar).collect()
     }
@@ -119,7 +123,12 @@ impl<'m> Machine<'m> {
     }
 
     /// Starts a call. A function of the C library has no frame, and gives its results at once.
-    fn enter(&mut self, callee: SymbolId, arguments: &[Const], by_value: &[(usize, Layout)]) -> Result<Option<Values>, Reason> {
+    fn enter(
+        &mut self,
+        callee: SymbolId,
+        arguments: &[Const],
+        by_value: &[(usize, Layout)],
+    ) -> Result<Option<Values>, Reason> {
         let module = self.module;
         let Some(index) = self.bodies[callee.index()] else {
             return self.call_library(&module.symbols[callee].name, arguments).map(Some);
@@ -139,7 +148,10 @@ impl<'m> Machine<'m> {
         for param in &function.params {
             let variable = &function.vars[param.var];
             let Some(position) = classes[usize::from(variable.ty.is_float())].next() else {
-                return Err(Reason::Undefined(format!("`{}` is called with too few arguments", module.name_of(function))));
+                return Err(Reason::Undefined(format!(
+                    "`{}` is called with too few arguments",
+                    module.name_of(function)
+                )));
             };
             let mut bits = arguments[position].bits;
             if let SourceType::ByValue(layout) = param.source {
@@ -155,7 +167,12 @@ impl<'m> Machine<'m> {
     }
 
     /// Lays the arguments out as a variadic function finds them, and gives its `va_list`.
-    fn spill_arguments(&mut self, function: &Function, arguments: &[Const], by_value: &[(usize, Layout)]) -> Result<[u64; 3], Reason> {
+    fn spill_arguments(
+        &mut self,
+        function: &Function,
+        arguments: &[Const],
+        by_value: &[(usize, Layout)],
+    ) -> Result<[u64; 3], Reason> {
         let saved = self.push_object(Layout { size: SAVE_AREA, align: 16 }, None)?;
         let (mut integers, mut floats, mut overflow) = (0, INTEGER_AREA, Vec::new());
         let mut unnamed = None;

@@ -28,11 +28,29 @@ pub struct Step<'m> {
 }
 
 pub enum Action<'m> {
-    Move { to: Register, from: Register },
+    Move {
+        to: Register,
+        from: Register,
+    },
     /// `from` is the type of the last operand.
-    Scalar { op: Op, strict: bool, from: Type, result: Type, to: Register, operands: [Register; 3] },
-    Load { to: Register, address: Register, size: u64 },
-    Store { address: Register, value: Register, size: u64 },
+    Scalar {
+        op: Op,
+        strict: bool,
+        from: Type,
+        result: Type,
+        to: Register,
+        operands: [Register; 3],
+    },
+    Load {
+        to: Register,
+        address: Register,
+        size: u64,
+    },
+    Store {
+        address: Register,
+        value: Register,
+        size: u64,
+    },
     Call(&'m ir::Call, &'m Inst),
     /// Anything rarer, which is run from the IR.
     Other(&'m Inst),
@@ -127,7 +145,10 @@ impl<'m> Decoder<'m, '_> {
         }
         let result = inst.results.first().map_or(Type::I64, |&var| function.type_of(var));
         let from = inst.operands.last().map_or(Type::I64, |&operand| function.type_of(operand));
-        if result.is_vector() || from.is_vector() || matches!(inst.op(), Some(op) if op != Op::Bitcast && op.shape() == Shape::Across) {
+        if result.is_vector()
+            || from.is_vector()
+            || matches!(inst.op(), Some(op) if op != Op::Bitcast && op.shape() == Shape::Across)
+        {
             return Action::Other(inst);
         }
         let to = inst.results.first().map_or(0, |&var| self.code.register(var));
@@ -139,7 +160,9 @@ impl<'m> Decoder<'m, '_> {
             Kind::Compute { op: Op::Copy, .. } => Action::Move { to, from: operands[0] },
             Kind::Compute { op, strict } => Action::Scalar { op, strict, from, result, to, operands },
             Kind::Address(Place::Slot(slot)) => Action::Move { to, from: slot.index() },
-            Kind::Address(Place::Symbol(symbol)) => Action::Move { to, from: self.constant(self.symbols[symbol.index()]) },
+            Kind::Address(Place::Symbol(symbol)) => {
+                Action::Move { to, from: self.constant(self.symbols[symbol.index()]) }
+            }
             Kind::Address(Place::Table(table)) => Action::Move { to, from: self.constant(self.tables[table.index()]) },
             Kind::Load { .. } => Action::Load { to, address: operands[0], size: result.bytes().into() },
             Kind::Store { .. } => Action::Store { address: operands[0], value: operands[1], size: from.bytes().into() },

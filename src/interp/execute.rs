@@ -53,7 +53,9 @@ impl<'m> Machine<'m> {
                 }
                 Action::Call(call, inst) => return Ok(Transfer::Call(call, inst)),
                 Action::Return(values) => return Ok(Transfer::Return(values)),
-                Action::Unreachable => return Err(Reason::Undefined("control reaches an unreachable point".to_owned())),
+                Action::Unreachable => {
+                    return Err(Reason::Undefined("control reaches an unreachable point".to_owned()));
+                }
             }
         }
     }
@@ -73,7 +75,8 @@ impl<'m> Machine<'m> {
 
     /// Runs an instruction on vectors or on the stack.
     fn other(&mut self, code: &Code, base: usize, inst: &Inst) -> Result<(), Reason> {
-        let operands: SmallVec<[Value; 3]> = inst.operands.iter().map(|&operand| self.value(code, base, operand)).collect();
+        let operands: SmallVec<[Value; 3]> =
+            inst.operands.iter().map(|&operand| self.value(code, base, operand)).collect();
         let ty = inst.results.first().map_or(Type::I64, |&var| code.function.type_of(var));
         let address = operands.first().map_or(0, |first| first.lane(0));
         let mut result = Value { ty, bytes: [0; 32] };
@@ -82,25 +85,32 @@ impl<'m> Machine<'m> {
             Kind::Compute { op, strict } => {
                 let (a, b) = (&operands[0], &operands[operands.len() - 1]);
                 if strict {
-                    (0..ty.lanes.into()).try_for_each(|at| keeps_promise(op, b.ty.element(), ty.element(), a.lane(at), b.lane(at)))?;
+                    (0..ty.lanes.into())
+                        .try_for_each(|at| keeps_promise(op, b.ty.element(), ty.element(), a.lane(at), b.lane(at)))?;
                 }
                 result = eval::apply(op, &operands, ty).map_err(|eval::Trap| Reason::Trap)?;
             }
             Kind::Load { .. } => bytes.copy_from_slice(self.memory.read(address, ty.bytes().into())?),
-            Kind::Store { .. } => self.memory.write_bytes(address, &operands[1].bytes[..operands[1].ty.bytes() as usize])?,
+            Kind::Store { .. } => {
+                self.memory.write_bytes(address, &operands[1].bytes[..operands[1].ty.bytes() as usize])?
+            }
             Kind::MaskedLoad => {
                 for (offset, size) in enabled_lanes(&operands[1])? {
-                    bytes[offset..][..size].copy_from_slice(self.memory.read(address.wrapping_add(offset as u64), size as u64)?);
+                    bytes[offset..][..size]
+                        .copy_from_slice(self.memory.read(address.wrapping_add(offset as u64), size as u64)?);
                 }
             }
             Kind::MaskedStore => {
                 for (offset, size) in enabled_lanes(&operands[2])? {
-                    self.memory.write_bytes(address.wrapping_add(offset as u64), &operands[1].bytes[offset..][..size])?;
+                    self.memory
+                        .write_bytes(address.wrapping_add(offset as u64), &operands[1].bytes[offset..][..size])?;
                 }
             }
             Kind::Peek => self.memory.peek(address, bytes)?,
             Kind::Prefetch => {}
-            Kind::Alloca => result = Const::new(ty, self.push_object(Layout { size: operands[0].lane(0), align: 16 }, None)?).into(),
+            Kind::Alloca => {
+                result = Const::new(ty, self.push_object(Layout { size: operands[0].lane(0), align: 16 }, None)?).into()
+            }
             Kind::StackSave => result = Const::new(ty, self.stack.len() as u64).into(),
             Kind::StackRestore => self.restore_stack(operands[0].lane(0))?,
             Kind::VaStart => self.start_variadic(address)?,

@@ -2,7 +2,9 @@
 //!
 //! The upper bits of an address number a region, and each region has one object in its middle.
 
+use std::cell::Cell;
 use std::collections::VecDeque;
+use std::ops::Range;
 
 use super::Reason;
 use crate::ir::{Layout, SymbolId};
@@ -34,11 +36,30 @@ enum State {
     Dead,
 }
 
+/// The offsets from the first to the last byte of an object that were accessed in some way.
+#[derive(Default)]
+struct Span(Cell<(usize, usize)>);
+
+impl Span {
+    fn cover(&self, start: usize, size: usize) {
+        let (low, high) = self.0.get();
+        if start < low || high < start + size {
+            self.0.set(if high == 0 { (start, start + size) } else { (low.min(start), high.max(start + size)) });
+        }
+    }
+
+    fn range(&self) -> Range<usize> {
+        self.0.get().0..self.0.get().1
+    }
+}
+
 struct Object<'m> {
     start: u64,
     bytes: Vec<u8>,
     origin: Origin<'m>,
     state: State,
+    touched: Span,
+    written: Span,
 }
 
 #[derive(Default)]
@@ -59,7 +80,8 @@ impl<'m> Memory<'m> {
         let index = reused.unwrap_or(self.objects.len());
         let start = ((index as u64 + 1) << REGION_BITS) + (1 << (REGION_BITS - 1)) + page_offset % PAGE;
         self.used += footprint(bytes.len() as u64);
-        let object = Object { start, bytes, origin, state: State::Writable };
+        let object =
+            Object { start, bytes, origin, state: State::Writable, touched: Span::default(), written: Span::default() };
         match reused {
             Some(index) => self.objects[index] = object,
             None => self.objects.push(object),
@@ -97,7 +119,11 @@ impl<'m> Memory<'m> {
 
     /// The size of the allocation that is about to be freed.
     pub fn heap_size(&self, address: u64) -> Result<u64, Reason> {
-        match self.objects.get(index_of(address)).filter(|object| object.start == address && object.origin == Origin::Heap) {
+        match self
+            .objects
+            .get(index_of(address))
+            .filter(|object| object.start == address && object.origin == Origin::Heap)
+        {
             Some(object) if object.state == State::Dead => Err(Reason::Undefined("memory is freed twice".to_owned())),
             Some(object) => Ok(object.bytes.len() as u64),
             None => Err(Reason::Undefined("what is freed did not come from `malloc`".to_owned())),
@@ -117,20 +143,43 @@ impl<'m> Memory<'m> {
         object.bytes.get(address.wrapping_sub(object.start) as usize..)
     }
 
+    /// Reads without counting as an access.
+    pub fn inspect(&self, address: u64, size: usize) -> Option<&[u8]> {
+        self.tail(address)?.get(..size)
+    }
+
+    /// The offsets in the object at `start` that were read or written, and those that were written.
+    pub fn spans(&self, start: u64) -> (Range<usize>, Range<usize>) {
+        let object = &self.objects[index_of(start)];
+        (object.touched.range(), object.written.range())
+    }
+
+    /// The object and the offset that an access touches, if it lies inside.
+    fn touch(&self, address: u64, size: u64) -> Option<(usize, usize)> {
+        let index = index_of(address);
+        let object = self.objects.get(index)?;
+        let (offset, length) = (address.wrapping_sub(object.start), object.bytes.len() as u64);
+        if size == 0 || offset > length || size > length - offset {
+            return None;
+        }
+        object.touched.cover(offset as usize, size as usize);
+        Some((index, offset as usize))
+    }
+
     pub fn read(&self, address: u64, size: u64) -> Result<&[u8], Reason> {
-        match self.tail(address) {
-            Some(tail) if size <= tail.len() as u64 => Ok(&tail[..size as usize]),
-            _ if size == 0 => Ok(&[]),
-            _ => Err(self.fault("read", address, size)),
+        match self.touch(address, size) {
+            Some((index, offset)) => Ok(&self.objects[index].bytes[offset..offset + size as usize]),
+            None if size == 0 => Ok(&[]),
+            None => Err(self.fault("read", address, size)),
         }
     }
 
     pub fn write(&mut self, address: u64, size: u64) -> Result<&mut [u8], Reason> {
-        let index = index_of(address);
-        match self.tail(address) {
-            Some(tail) if size <= tail.len() as u64 && self.objects[index].state == State::Writable => {
+        match self.touch(address, size) {
+            Some((index, offset)) if self.objects[index].state == State::Writable => {
                 let object = &mut self.objects[index];
-                Ok(&mut object.bytes[(address - object.start) as usize..][..size as usize])
+                object.written.cover(offset, size as usize);
+                Ok(&mut object.bytes[offset..offset + size as usize])
             }
             _ if size == 0 => Ok(&mut []),
             _ => Err(self.fault("write", address, size)),
@@ -159,8 +208,8 @@ impl<'m> Memory<'m> {
         let tail = self.tail(address).unwrap_or_default();
         let window = &tail[..tail.len().min(limit as usize)];
         match window.iter().position(|&byte| ends(byte)) {
-            Some(end) => Ok(&window[..end]),
-            None if window.len() as u64 == limit => Ok(window),
+            Some(end) => self.read(address, end as u64 + 1).map(|_| &window[..end]),
+            None if window.len() as u64 == limit => self.read(address, limit),
             None => Err(self.fault("read", address.wrapping_add(tail.len() as u64), 1)),
         }
     }
@@ -180,7 +229,9 @@ impl<'m> Memory<'m> {
             let at = address + offset as u64;
             let found = self.tail(at).and_then(<[u8]>::first);
             valid |= found.is_some();
-            *byte = found.copied().unwrap_or_else(|| [0, 0xff, 0x80, 0x5b][(at.wrapping_mul(0x9e37_79b9) >> 13) as usize % 4]);
+            *byte = found
+                .copied()
+                .unwrap_or_else(|| [0, 0xff, 0x80, 0x5b][(at.wrapping_mul(0x9e37_79b9) >> 13) as usize % 4]);
         }
         if valid { Ok(()) } else { Err(self.fault("peek", address, bytes.len() as u64)) }
     }
@@ -189,7 +240,11 @@ impl<'m> Memory<'m> {
     fn fault(&self, access: &str, address: u64, size: u64) -> Reason {
         let access = format!("a {access} of {size} byte{}", if size == 1 { "" } else { "s" });
         let Some(object) = self.objects.get(index_of(address)) else {
-            let place = if address < PAGE { "through a null pointer".to_owned() } else { format!("at {address:#x}, where nothing is") };
+            let place = if address < PAGE {
+                "through a null pointer".to_owned()
+            } else {
+                format!("at {address:#x}, where nothing is")
+            };
             return Reason::Undefined(format!("{access} {place}"));
         };
         let name = match object.origin {
@@ -199,14 +254,22 @@ impl<'m> Memory<'m> {
             Origin::Buffer => "a buffer".to_owned(),
             Origin::Table => "a table".to_owned(),
             Origin::Function(_) => "a function".to_owned(),
-            Origin::Missing(name) => return Reason::Unsupported(format!("`{name}`, which is defined elsewhere or too large")),
+            Origin::Missing(name) => {
+                return Reason::Unsupported(format!("`{name}`, which is defined elsewhere or too large"));
+            }
         };
         let (offset, length) = (address.wrapping_sub(object.start) as i64, object.bytes.len());
         Reason::Undefined(match object.state {
             State::Dead if object.origin == Origin::Heap => format!("{access} in {name} that has been freed"),
             State::Dead => format!("{access} in {name} after its lifetime has ended"),
-            _ if self.tail(address).is_some_and(|tail| size <= tail.len() as u64) => format!("{access} to {name}, which is read-only"),
-            _ => format!("{access} out of bounds, at offset {offset} of {name} of {length} bytes"),
+            _ if self.tail(address).is_some_and(|tail| size <= tail.len() as u64) => {
+                format!("{access} to {name}, which is read-only")
+            }
+            _ => {
+                return Reason::OutOfBounds(format!(
+                    "{access} out of bounds, at offset {offset} of {name} of {length} bytes"
+                ));
+            }
         })
     }
 }

@@ -11,6 +11,7 @@ mod memory;
 
 use std::collections::BTreeMap;
 use std::fmt;
+use std::ops::Range;
 use std::rc::Rc;
 
 use self::calls::Frame;
@@ -23,6 +24,9 @@ use crate::ir::{Const, Layout, Linkage, Loc, Module, SymbolId, SymbolKind, Type}
 /// Why a run ended before its function returned.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Reason {
+    /// An access next to a live object.
+    OutOfBounds(String),
+    /// Any undefined behaviour that has no reason of its own.
     Undefined(String),
     /// A division by zero, or one that overflows.
     Trap,
@@ -39,7 +43,7 @@ pub enum Reason {
 impl fmt::Display for Reason {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Reason::Undefined(what) => write!(out, "undefined behaviour: {what}"),
+            Reason::OutOfBounds(what) | Reason::Undefined(what) => write!(out, "undefined behaviour: {what}"),
             Reason::Trap => out.write_str("undefined behaviour: division by zero, or overflow in a division"),
             Reason::Abort => out.write_str("the program aborted"),
             Reason::Exit(status) => write!(out, "the program exited with status {status}"),
@@ -131,7 +135,9 @@ impl<'m> Machine<'m> {
             SymbolKind::Function => self.memory.opaque(Origin::Function(id)),
             SymbolKind::Data(None) if weak => 0,
             SymbolKind::Data(data) => match data {
-                Some(data) => self.memory.allocate(Layout { size: data.size, align: data.align }, Origin::Global(&symbol.name)),
+                Some(data) => {
+                    self.memory.allocate(Layout { size: data.size, align: data.align }, Origin::Global(&symbol.name))
+                }
                 None => self.library.object(&symbol.name, &mut self.memory),
             }
             .unwrap_or_else(|| self.memory.opaque(Origin::Missing(&symbol.name))),
@@ -174,7 +180,17 @@ impl<'m> Machine<'m> {
 
     /// The bytes at `address`, if they lie in one live object.
     pub fn read(&self, address: u64, length: usize) -> Option<&[u8]> {
-        self.memory.read(address, length as u64).ok()
+        self.memory.inspect(address, length)
+    }
+
+    /// The offsets, from first to last, that the program has read or written in what `allocate` gave. Peeks aside.
+    pub fn touched(&self, buffer: u64) -> Range<usize> {
+        self.memory.spans(buffer).0
+    }
+
+    /// The same for writes alone.
+    pub fn written(&self, buffer: u64) -> Range<usize> {
+        self.memory.spans(buffer).1
     }
 
     /// Runs a function of the module. An address is an `i64`.

@@ -31,7 +31,10 @@ impl Run {
     /// Asserts the exit status, and that the standard error has `fragment`.
     #[track_caller]
     pub fn fails(self, status: i32, fragment: &str) -> Run {
-        assert!(self.status == status && self.stderr.contains(fragment), "expected status {status} and {fragment:?}: {self:#?}");
+        assert!(
+            self.status == status && self.stderr.contains(fragment),
+            "expected status {status} and {fragment:?}: {self:#?}"
+        );
         self
     }
 }

@@ -45,7 +45,9 @@ impl Machine<'_> {
             Source::List(list) => self.next_variadic(*list, ty),
             Source::Direct(values) => match values.next() {
                 Some(value) if value.ty.is_float() == ty.is_float() => Ok(value.bits),
-                Some(value) => Err(Reason::Undefined(format!("a format asks for an {ty} and is given an {}", value.ty))),
+                Some(value) => {
+                    Err(Reason::Undefined(format!("a format asks for an {ty} and is given an {}", value.ty)))
+                }
                 None => Err(Reason::Undefined("a format has too few arguments".to_owned())),
             },
         }
@@ -60,7 +62,11 @@ impl Machine<'_> {
             let digits = take_while(format, |byte| byte.is_ascii_digit()).iter();
             digits.fold(0i64, |amount, digit| amount.saturating_mul(10).saturating_add((digit - b'0').into()))
         };
-        if amount.unsigned_abs() > WIDTH_LIMIT { Err(Reason::Unsupported("a field this wide".to_owned())) } else { Ok(amount) }
+        if amount.unsigned_abs() > WIDTH_LIMIT {
+            Err(Reason::Unsupported("a field this wide".to_owned()))
+        } else {
+            Ok(amount)
+        }
     }
 
     fn directive(&mut self, format: &mut &[u8], source: &mut Source) -> Result<Vec<u8>, Reason> {
@@ -91,7 +97,13 @@ impl Machine<'_> {
                 let bytes = self.memory.scan(address, precision.try_into().unwrap_or(u64::MAX), |byte| byte == 0)?;
                 ("", Argument::Text(CString::new(bytes).expect("the scan stops at a NUL")))
             }
-            _ => return Err(Reason::Unsupported(format!("`%{}{}` in a format", length.escape_ascii(), conversion.escape_ascii()))),
+            _ => {
+                return Err(Reason::Unsupported(format!(
+                    "`%{}{}` in a format",
+                    length.escape_ascii(),
+                    conversion.escape_ascii()
+                )));
+            }
         };
         let directive = CString::new(format!("%{flags}*.*{length}{}", char::from(conversion))).expect("it has no NUL");
         let (width, precision) = (width as c_int, precision as c_int);

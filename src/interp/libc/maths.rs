@@ -68,7 +68,9 @@ impl Machine<'_> {
             return float(ty, if ty == Type::F32 { single(x as f32, y as f32).into() } else { double(x, y) });
         }
         match name {
-            "fma" if ty == Type::F32 => float(ty, (operand(0)? as f32).mul_add(operand(1)? as f32, operand(2)? as f32).into()),
+            "fma" if ty == Type::F32 => {
+                float(ty, (operand(0)? as f32).mul_add(operand(1)? as f32, operand(2)? as f32).into())
+            }
             "fma" => float(ty, operand(0)?.mul_add(operand(1)?, operand(2)?)),
             "ldexp" | "scalbn" => float(ty, ldexp(operand(0)?, arguments.int()? as i32)),
             "frexp" => {

@@ -27,7 +27,13 @@ pub struct Library {
 
 impl Library {
     pub fn new(memory: &mut Memory) -> Library {
-        Library { streams: stdio::Streams::new(memory), exit_handlers: Vec::new(), random: None, callbacks: 0, statics: FxHashMap::default() }
+        Library {
+            streams: stdio::Streams::new(memory),
+            exit_handlers: Vec::new(),
+            random: None,
+            callbacks: 0,
+            statics: FxHashMap::default(),
+        }
     }
 
     /// The address of a global that the library defines.

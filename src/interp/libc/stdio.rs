@@ -135,7 +135,11 @@ impl Machine<'_> {
                     let Some(byte) = streams.read(stream) else { break };
                     line.push(byte);
                 }
-                if line.is_empty() { word(0) } else { memory.write_bytes(to, &[&line[..], b"\0"].concat()).and(word(to)) }
+                if line.is_empty() {
+                    word(0)
+                } else {
+                    memory.write_bytes(to, &[&line[..], b"\0"].concat()).and(word(to))
+                }
             }
             "fread" => {
                 let [to, size, count, handle] = arguments.ints()?;

@@ -107,7 +107,11 @@ impl Machine<'_> {
     }
 
     fn errno(&mut self) -> u64 {
-        *self.library.statics.entry("errno").or_insert_with(|| self.memory.insert(vec![0; 4], 0, Origin::Global("errno")))
+        *self
+            .library
+            .statics
+            .entry("errno")
+            .or_insert_with(|| self.memory.insert(vec![0; 4], 0, Origin::Global("errno")))
     }
 
     fn parse_number(&mut self, function: &str, address: u64, end: u64, base: i32) -> Reply {

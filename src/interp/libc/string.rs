@@ -74,7 +74,8 @@ impl Machine<'_> {
             name @ ("strcmp" | "strcoll" | "strncmp" | "strcasecmp" | "strncasecmp") => {
                 let [a, b] = arguments.ints()?;
                 let limit = if name.starts_with("strn") { arguments.nth(false, 2)?.bits } else { u64::MAX };
-                let fold = |byte: u64| if name.contains("case") { (byte as u8).to_ascii_lowercase() } else { byte as u8 };
+                let fold =
+                    |byte: u64| if name.contains("case") { (byte as u8).to_ascii_lowercase() } else { byte as u8 };
                 for at in 0..limit {
                     let (a, b) = (fold(memory.load(a + at, 1)?), fold(memory.load(b + at, 1)?));
                     if a != b || a == 0 {
@@ -121,8 +122,12 @@ impl Machine<'_> {
             "toupper" => int(with_case(arguments.int()? as i32, u8::to_ascii_uppercase)),
             "tolower" => int(with_case(arguments.int()? as i32, u8::to_ascii_lowercase)),
             "__ctype_b_loc" => self.character_table("classes", |c| classes(c).to_le_bytes()),
-            "__ctype_toupper_loc" => self.character_table("upper", |c| with_case(c, u8::to_ascii_uppercase).to_le_bytes()),
-            "__ctype_tolower_loc" => self.character_table("lower", |c| with_case(c, u8::to_ascii_lowercase).to_le_bytes()),
+            "__ctype_toupper_loc" => {
+                self.character_table("upper", |c| with_case(c, u8::to_ascii_uppercase).to_le_bytes())
+            }
+            "__ctype_tolower_loc" => {
+                self.character_table("lower", |c| with_case(c, u8::to_ascii_lowercase).to_le_bytes())
+            }
             name => match CLASSES.iter().position(|&(class, _)| class == name) {
                 Some(bit) => int(classes(arguments.int()? as i32) & (1u16 << bit).swap_bytes()),
                 None => Ok(None),
