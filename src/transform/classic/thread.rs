@@ -1,0 +1,116 @@
+//! Jump threading: an edge that settles a branch ahead of it goes straight to where that branch would lead.
+
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use super::tidy::{edge_taken, take_edge};
+use crate::analysis::{EdgeId, Structure};
+use crate::context::{Context, Technique};
+use crate::ir::{Block, BlockId, Const, Exit, Function, Operand, Type, Var, eval};
+
+pub const TECHNIQUE: Technique = Technique {
+    name: "thread-jumps",
+    family: "classic",
+    summary: "leads an edge past a branch whose outcome it settles",
+};
+
+/// How many statements are copied for one edge.
+const MOST_COPIED: usize = 12;
+
+/// Blocks, each with the number of the edge that leaves it.
+type Path = Vec<(BlockId, usize)>;
+
+pub fn run(function: &mut Function, context: &mut Context) -> bool {
+    if !context.allows(&TECHNIQUE) {
+        return false;
+    }
+    let structure = Structure::new(function);
+    let mut threads = Vec::new();
+    for from in function.block_ids() {
+        for (index, &target) in structure.cfg.successors(from).iter().enumerate() {
+            let edge = EdgeId { from, index };
+            if structure.cfg.predecessors(target).len() > 1 {
+                threads.extend(Some(settled_path(function, &structure, edge)).filter(|it| !it.is_empty()).zip(Some(edge)));
+            }
+        }
+    }
+    // Each copy does what its original did, so it does not matter that another thread has changed that one.
+    for (path, entry) in &threads {
+        let mut edge = *entry;
+        for &(original, taken) in path {
+            let mut copy = Block { mark: None, label: None, ..function.blocks[original].clone() };
+            take_edge(&mut copy.terminator, taken);
+            let id = function.add_block();
+            function.blocks[id] = copy;
+            edge.get_mut(function).target = id;
+            edge = EdgeId { from: id, index: 0 };
+        }
+        context.fired(&TECHNIQUE);
+    }
+    !threads.is_empty()
+}
+
+/// The blocks that are sure to run after `start`, up to the last branch that it settles.
+///
+/// A path may pass a header only on its way out of that loop, or the loop would get a second entry.
+fn settled_path(function: &Function, structure: &Structure, start: EdgeId) -> Path {
+    let loops = &structure.loops;
+    let mut known: FxHashMap<Var, Const> = FxHashMap::default();
+    let origin = &function.blocks[start.from].terminator;
+    if let (Exit::Branch, &[Operand::Var(condition)]) = (&origin.exit, &origin.operands[..]) {
+        known.insert(condition, Const::new(Type::I1, (start.index == 0).into()));
+    }
+    let (mut path, mut worthwhile, mut copied) = (Path::new(), 0, 0);
+    let (mut edge, mut entered) = (start.get(function), None);
+    loop {
+        let block = &function.blocks[edge.target];
+        copied += block.insts.len() + 1;
+        if let Some(id) = loops.headed_by(edge.target) {
+            if entered.replace(id).is_some() || !loops.contains(id, start.from) {
+                break;
+            }
+        }
+        if copied > MOST_COPIED || block.terminator.edges.is_empty() {
+            break;
+        }
+        simulate(function, block, &edge.arguments, &mut known);
+        let taken = match block.terminator.operands.first().map(|&operand| value(operand, &known)) {
+            None => 0,
+            Some(Some(constant)) => edge_taken(&block.terminator, constant.bits),
+            Some(None) => break,
+        };
+        path.push((edge.target, taken));
+        edge = &block.terminator.edges[taken];
+        if block.terminator.exit != Exit::Jump && entered.is_none_or(|id| !loops.contains(id, edge.target)) {
+            worthwhile = path.len();
+            if entered.is_some() {
+                break;
+            }
+        }
+    }
+    path.truncate(worthwhile);
+    path
+}
+
+fn value(operand: Operand, known: &FxHashMap<Var, Const>) -> Option<Const> {
+    operand.constant().or_else(|| known.get(&operand.var()?).copied())
+}
+
+/// Updates the variables that are `known` for a run of `block` with these arguments.
+pub fn simulate(function: &Function, block: &Block, arguments: &[Operand], known: &mut FxHashMap<Var, Const>) {
+    let assign = |known: &mut FxHashMap<Var, Const>, var: Var, value: Option<Const>| match value {
+        Some(constant) => known.insert(var, constant),
+        None => known.remove(&var),
+    };
+    let incoming: Vec<Option<Const>> = arguments.iter().map(|&argument| value(argument, known)).collect();
+    for (&param, value) in block.params.iter().zip(incoming) {
+        assign(known, param, value);
+    }
+    for inst in &block.insts {
+        let operands: Option<SmallVec<[Const; 3]>> = inst.operands.iter().map(|&it| value(it, known)).collect();
+        for &result in &inst.results {
+            let folded = inst.op().zip(operands.as_ref()).and_then(|(op, it)| eval::fold(op, it, function.type_of(result)));
+            assign(known, result, folded);
+        }
+    }
+}
