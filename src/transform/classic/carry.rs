@@ -43,7 +43,8 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
     }
     let evolution = Evolution::new(function, &structure);
     let aliases = Aliases::new(function, &structure.cfg, context.symbols);
-    let mut plans: Vec<_> = candidates.into_iter().map(|id| (id, find_chains(function, &evolution, &aliases, id))).collect();
+    let mut plans: Vec<_> =
+        candidates.into_iter().map(|id| (id, find_chains(function, &evolution, &aliases, id))).collect();
     plans.retain(|(_, chains)| !chains.is_empty());
     for (id, chains) in &plans {
         carry(function, &evolution, *id, chains);
@@ -68,8 +69,10 @@ fn find_chains(function: &Function, evolution: &Evolution, aliases: &Aliases, id
         if stored.ty.is_vector() || !structure.dominators.dominates(store.block, natural.latch()) {
             continue;
         }
-        let writes = body(function, natural).filter(|&(point, inst)| point != store && aliases.may_write(inst, stored.address));
-        let rivals: Vec<(Point, Option<Access>)> = writes.map(|(point, inst)| (point, Access::of(function, inst))).collect();
+        let writes =
+            body(function, natural).filter(|&(point, inst)| point != store && aliases.may_write(inst, stored.address));
+        let rivals: Vec<(Point, Option<Access>)> =
+            writes.map(|(point, inst)| (point, Access::of(function, inst))).collect();
         let strides = step.as_constant().is_some_and(|step| step.unsigned_abs() >= stored.ty.bytes().into());
         let mut chain = Chain { store, ty: stored.ty, loads: Vec::new() };
         while chain.loads.is_empty() || (strides && rivals.is_empty()) {
@@ -81,13 +84,18 @@ fn find_chains(function: &Function, evolution: &Evolution, aliases: &Aliases, id
                 })
             };
             let Some(&(load, ..)) = loads.iter().find(|&&(load, loaded, ref address)| {
-                load < store && loaded.ty == stored.ty && (&address.0, &address.1) == (&first, &step) && is_undisturbed(load, loaded)
+                load < store
+                    && loaded.ty == stored.ty
+                    && (&address.0, &address.1) == (&first, &step)
+                    && is_undisturbed(load, loaded)
             }) else {
                 break;
             };
             chain.loads.push((load, first));
         }
-        if !chain.loads.is_empty() && chains.iter().chain([&chain]).map(|it| it.loads.len()).sum::<usize>() <= MOST_CARRIED {
+        if !chain.loads.is_empty()
+            && chains.iter().chain([&chain]).map(|it| it.loads.len()).sum::<usize>() <= MOST_CARRIED
+        {
             chains.push(chain);
         }
     }
@@ -97,7 +105,8 @@ fn find_chains(function: &Function, evolution: &Evolution, aliases: &Aliases, id
 fn carry(function: &mut Function, evolution: &Evolution, id: LoopId, chains: &[Chain]) {
     let natural = &evolution.structure.loops[id];
     let mut loads = chains.iter().flat_map(|chain| &chain.loads);
-    let is_sure = loads.all(|(load, _)| Certainty::of(load.block, id, function, evolution.structure) == Certainty::Always);
+    let is_sure =
+        loads.all(|(load, _)| Certainty::of(load.block, id, function, evolution.structure) == Certainty::Always);
     let preheader = if is_sure { natural.preheader() } else { guard(function, natural) };
     for chain in chains {
         let Inst { ref operands, loc, .. } = function.blocks[chain.store.block].insts[chain.store.index];

@@ -21,7 +21,12 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
     }
     let structure = Structure::new(function);
     let mut uses = vec![0u32; function.vars.len()];
-    function.blocks.iter().flat_map(|block| block.uses()).filter_map(Operand::var).for_each(|var| uses[var.index()] += 1);
+    function
+        .blocks
+        .iter()
+        .flat_map(|block| block.uses())
+        .filter_map(Operand::var)
+        .for_each(|var| uses[var.index()] += 1);
     let mut changed = false;
     for natural in innermost(&structure).map(|id| &structure.loops[id]) {
         for carried in natural.carried(function).into_iter().take(MOST_CARRIED) {
@@ -53,7 +58,8 @@ struct Link {
 impl Chain {
     fn of(function: &Function, natural: &Loop, carried: Carried) -> Chain {
         let insts: Vec<&Inst> = body(function, natural).map(|(_, inst)| inst).collect();
-        let mut chain = Chain { late: [carried.var].into_iter().collect(), needed: carried.next.var().into_iter().collect() };
+        let mut chain =
+            Chain { late: [carried.var].into_iter().collect(), needed: carried.next.var().into_iter().collect() };
         // What is merged after a branch is taken to be late.
         chain.late.extend(natural.blocks[1..].iter().flat_map(|&block| &function.blocks[block].params));
         for inst in &insts {
@@ -95,7 +101,12 @@ impl Chain {
                         && let Some(op) = regrouped(inner.op, link.op, fast_math)
                     {
                         let early = function.add_var(function.type_of(result), None);
-                        function.blocks[block].insts.push(Inst::compute(op, early, &[inner.early, link.early], inst.loc));
+                        function.blocks[block].insts.push(Inst::compute(
+                            op,
+                            early,
+                            &[inner.early, link.early],
+                            inst.loc,
+                        ));
                         link = Link { early: early.into(), ..inner };
                         inst = Inst::compute(link.op, result, &[link.late, link.early], inst.loc);
                         changed = true;

@@ -127,7 +127,8 @@ fn eliminate(function: &mut Function, evolution: &Evolution, id: LoopId, checks:
 
     let longest_run = trips.iter().filter(|trips| trips.certain).filter_map(Trips::constant).min();
     let never_fails = |passes: Operand| passes.constant().zip(longest_run).is_some_and(|(it, run)| it.bits > run);
-    let needless: Vec<EdgeId> = checks.iter().zip(&passes).filter(|it| never_fails(*it.1)).map(|it| it.0.exit).collect();
+    let needless: Vec<EdgeId> =
+        checks.iter().zip(&passes).filter(|it| never_fails(*it.1)).map(|it| it.0.exit).collect();
     if needless.len() + 1 >= checks.len() {
         needless.iter().for_each(|exit| take_edge(&mut function.blocks[exit.from].terminator, 1 - exit.index));
         return format!("removed {}", counted(needless.len()));
@@ -136,7 +137,8 @@ fn eliminate(function: &mut Function, evolution: &Evolution, id: LoopId, checks:
     let rounds = least(&mut builder, &passes);
     run_ahead(function, natural, rounds, 1, &checks.iter().map(|check| check.exit).collect::<Vec<_>>());
     // A check that is not made in each iteration may never fail, however far its safe range is left behind.
-    let ends_soon = checks.iter().all(|check| evolution.structure.dominators.dominates(check.exit.from, natural.latch()));
+    let ends_soon =
+        checks.iter().all(|check| evolution.structure.dominators.dominates(check.exit.from, natural.latch()));
     set_role(function, [natural.header], if ends_soon { Role::Leftover } else { Role::Fallback });
     format!("runs its safe range without {}", counted(checks.len() - 1))
 }
@@ -191,7 +193,12 @@ fn extremes(op: Op, on_left: bool, bound: Operand) -> [(Option<Operand>, i64); 2
 }
 
 /// How many steps `start`, which lies between the two `extremes`, can take and stay between them.
-fn steps_within(builder: &mut Builder, extremes: [(Option<Operand>, i64); 2], start: Operand, step: Operand) -> Operand {
+fn steps_within(
+    builder: &mut Builder,
+    extremes: [(Option<Operand>, i64); 2],
+    start: Operand,
+    step: Operand,
+) -> Operand {
     let ty = builder.type_of(start);
     let [lowest, highest] = extremes.map(|extreme| match extreme {
         (Some(bound), offset) => builder.op_with(Op::Add, bound, offset),

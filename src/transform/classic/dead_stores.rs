@@ -47,7 +47,8 @@ fn find_unread(function: &Function, structure: &Structure, effects: &Effects, de
     for block in function.block_ids() {
         liveness.walk(block, |point, after| {
             let writes = &effects.at(point).writes;
-            let is_unread = |&storage| matches!(storage, Storage::Place(_)) && !liveness.problem.is_live(after, storage);
+            let is_unread =
+                |&storage| matches!(storage, Storage::Place(_)) && !liveness.problem.is_live(after, storage);
             if function.blocks[block].insts.get(point.index).is_some_and(is_store)
                 && !writes.is_empty()
                 && writes.iter().all(is_unread)
@@ -64,7 +65,9 @@ fn find_overwritten(function: &Function, block: BlockId, aliases: &Aliases, dead
         let (Some(outer), Some(inner)) = (aliases.position(later.address), aliases.position(earlier.address)) else {
             return false;
         };
-        outer.base == inner.base && outer.offset <= inner.offset && inner.extent(earlier.ty).end <= outer.extent(later.ty).end
+        outer.base == inner.base
+            && outer.offset <= inner.offset
+            && inner.extent(earlier.ty).end <= outer.extent(later.ty).end
     };
     let mut later: Vec<Access> = Vec::new();
     for (index, inst) in function.blocks[block].insts.iter().enumerate().rev() {

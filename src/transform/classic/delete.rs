@@ -16,7 +16,9 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
     let loops = &structure.loops;
     let used = leaves_values(function, &structure);
     let is_idle = |&id: &LoopId| {
-        !used[id.index()] && loops[id].exits.len() == 1 && !body(function, &loops[id]).any(|(_, inst)| inst.has_effect())
+        !used[id.index()]
+            && loops[id].exits.len() == 1
+            && !body(function, &loops[id]).any(|(_, inst)| inst.has_effect())
     };
     let mut idle: Vec<LoopId> = loops.ids().filter(is_idle).collect();
     if idle.is_empty() {
@@ -24,7 +26,9 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
     }
     let evolution = Evolution::new(function, &structure);
     let ends = |id: LoopId| evolution.trips(function, id).iter().any(|trips| trips.certain);
-    idle.retain(|&id| !is_tangled(&structure, id) && loops[id].blocks.iter().filter_map(|&it| loops.headed_by(it)).all(ends));
+    idle.retain(|&id| {
+        !is_tangled(&structure, id) && loops[id].blocks.iter().filter_map(|&it| loops.headed_by(it)).all(ends)
+    });
     for natural in idle.iter().map(|&id| &loops[id]) {
         *natural.entries[0].get_mut(function) = natural.exits[0].get(function).clone();
         context.remark(&TECHNIQUE, natural.mark(function).loc, "removed, as nothing depends on it");

@@ -134,7 +134,9 @@ fn read_only(place: Place, offset: u64, ty: Type, function: &Function, symbols: 
     let (bytes, size, relocations) = match place {
         Place::Table(table) => (&function.tables[table].bytes, function.tables[table].bytes.len() as u64, &[][..]),
         Place::Symbol(symbol) => match &symbols[symbol.index()] {
-            Symbol { kind: SymbolKind::Data(Some(data)), linkage, .. } if data.read_only && *linkage != Linkage::Weak => {
+            Symbol { kind: SymbolKind::Data(Some(data)), linkage, .. }
+                if data.read_only && *linkage != Linkage::Weak =>
+            {
                 (&data.bytes, data.size, &data.relocations[..])
             }
             _ => return None,

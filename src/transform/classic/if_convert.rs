@@ -6,11 +6,8 @@ use crate::analysis::flow::{Access, Aliases};
 use crate::context::{Context, Technique};
 use crate::ir::{BlockId, Builder, Edge, Exit, Function, Inst, Kind, Op, Operand};
 
-pub const TECHNIQUE: Technique = Technique {
-    name: "if-convert",
-    family: "classic",
-    summary: "replaces a branch between two cheap arms by selects",
-};
+pub const TECHNIQUE: Technique =
+    Technique { name: "if-convert", family: "classic", summary: "replaces a branch between two cheap arms by selects" };
 
 /// The cycles of throughput that both arms and their selects may cost. Past this, a branch does better even if it is
 /// often mispredicted.
@@ -36,7 +33,8 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
     let mut changed = false;
     // Going backwards meets inner branches first.
     for &block in cfg.order().iter().rev() {
-        let Some(arms) = arms_of(function, block).filter(|arms| is_worthwhile(function, arms, &aliases, context)) else {
+        let Some(arms) = arms_of(function, block).filter(|arms| is_worthwhile(function, arms, &aliases, context))
+        else {
             continue;
         };
         let join = arms[0].onward.target;
@@ -64,10 +62,12 @@ fn arms_of(function: &Function, block: BlockId) -> Option<[Arm; 2]> {
     let direct = |edge: &Edge| Some(Arm { insts: Vec::new(), store: None, block: None, onward: edge.clone() });
     let through = |edge: &Edge| {
         let arm = &function.blocks[edge.target];
-        jump_target(arm).filter(|_| arm.params.is_empty() && arm.mark.is_none() && !arm.cold && arm.insts.len() < 32)?;
+        jump_target(arm)
+            .filter(|_| arm.params.is_empty() && arm.mark.is_none() && !arm.cold && arm.insts.len() < 32)?;
         let mut insts = arm.insts.clone();
         let last_effect = insts.iter().rposition(|inst| !inst.can_speculate());
-        let store = last_effect.filter(|&at| insts[at].kind == Kind::Store { volatile: false }).map(|at| insts.remove(at));
+        let store =
+            last_effect.filter(|&at| insts[at].kind == Kind::Store { volatile: false }).map(|at| insts.remove(at));
         Some(Arm { insts, store, block: Some(edge.target), onward: arm.terminator.edges[0].clone() })
     };
     let meeting = |a: Option<Arm>, b: Option<Arm>| a.zip(b).filter(|(a, b)| a.onward.target == b.onward.target);
@@ -120,7 +120,8 @@ fn convert(function: &mut Function, block: BlockId, [then, otherwise]: [Arm; 2])
         function.blocks[block].insts.push(inst);
     }
     let mut builder = Builder::new(function, block, terminator.loc);
-    let mut choose = |a: Operand, b: Operand| if a == b { a } else { builder.op(Op::Select, &[terminator.operands[0], a, b]) };
+    let mut choose =
+        |a: Operand, b: Operand| if a == b { a } else { builder.op(Op::Select, &[terminator.operands[0], a, b]) };
     let arguments = then.onward.arguments.iter().zip(otherwise.onward.arguments).map(|(&a, b)| choose(a, b)).collect();
     if let Some((mut store, other)) = then.store.zip(otherwise.store) {
         store.operands[1] = choose(store.operands[1], other.operands[1]);

@@ -67,7 +67,8 @@ pub fn inline(module: &mut Module, settings: &Settings, log: &mut Log) {
         }
         if is_called && can_inline(function, context.symbols) {
             let is_internal = context.symbols[function.symbol.index()].linkage == Linkage::Internal;
-            callees.insert(function.symbol, Callee::new(function, is_internal && mentions[function.symbol.index()] == 1));
+            callees
+                .insert(function.symbol, Callee::new(function, is_internal && mentions[function.symbol.index()] == 1));
         }
     }
     *log = context.log;
@@ -92,7 +93,9 @@ fn mentioned_by(function: &Function) -> impl Iterator<Item = SymbolId> + '_ {
 }
 
 fn mentioned_by_data(symbols: &[Symbol]) -> impl Iterator<Item = SymbolId> + '_ {
-    let data = symbols.iter().filter_map(|symbol| if let SymbolKind::Data(data) = &symbol.kind { data.as_ref() } else { None });
+    let data = symbols
+        .iter()
+        .filter_map(|symbol| if let SymbolKind::Data(data) = &symbol.kind { data.as_ref() } else { None });
     data.flat_map(|data| &data.relocations).map(|relocation| relocation.target)
 }
 
@@ -141,7 +144,8 @@ fn can_inline(function: &Function, symbols: &[Symbol]) -> bool {
 
 impl Callee {
     fn new(function: &Function, is_called_once: bool) -> Callee {
-        let has_restrict = function.params.iter().any(|it| matches!(it.source, SourceType::Pointer { restrict: true, .. }));
+        let has_restrict =
+            function.params.iter().any(|it| matches!(it.source, SourceType::Pointer { restrict: true, .. }));
         let has_restrict_loops = has_restrict && function.blocks.iter().any(|block| block.mark.is_some());
         Callee { function: function.clone(), size: function.size(), has_restrict_loops, is_called_once }
     }
@@ -191,7 +195,8 @@ fn splice(caller: &mut Function, block: BlockId, index: usize, callee: &Function
     let call = old.insts.remove(index);
     caller.blocks[after] = Block { params: call.results.to_vec(), insts, terminator, cold, ..Block::default() };
 
-    let (vars, blocks, slots, tables) = (caller.vars.len(), caller.blocks.len(), caller.slots.len(), caller.tables.len());
+    let (vars, blocks, slots, tables) =
+        (caller.vars.len(), caller.blocks.len(), caller.slots.len(), caller.tables.len());
     let moved = |var: Var| Var::new(var.index() + vars);
     caller.vars.extend_from_slice(&callee.vars);
     caller.slots.extend_from_slice(&callee.slots);

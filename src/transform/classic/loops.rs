@@ -37,7 +37,9 @@ pub fn is_tangled(structure: &Structure, id: LoopId) -> bool {
 /// Whether `inst` may never finish, or its order with a fault can be seen.
 pub fn is_opaque(inst: &Inst, function: &Function, symbols: &[Symbol]) -> bool {
     match inst.kind {
-        Kind::Call(_) => matches!(Library::called_by(inst, function, symbols), None | Some(Library::Stop | Library::Resume)),
+        Kind::Call(_) => {
+            matches!(Library::called_by(inst, function, symbols), None | Some(Library::Stop | Library::Resume))
+        }
         Kind::Load { volatile } | Kind::Store { volatile } => volatile,
         Kind::Alloca | Kind::StackRestore => true,
         _ => false,
@@ -123,5 +125,10 @@ pub fn run_ahead(function: &mut Function, natural: &Loop, rounds: Operand, facto
     let back = repeat_body(function, natural, EdgeId { from: header, index: 0 }, factor.into(), passed);
     back.get_mut(function).target = header;
     let step = [counter.into(), Operand::int(Type::I64, 1)];
-    function.blocks[back.from].insts.push(Inst::new(Kind::Compute { op: Op::Add, strict: true }, &[counter], &step, mark.loc));
+    function.blocks[back.from].insts.push(Inst::new(
+        Kind::Compute { op: Op::Add, strict: true },
+        &[counter],
+        &step,
+        mark.loc,
+    ));
 }

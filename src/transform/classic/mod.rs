@@ -68,7 +68,10 @@ pub const TECHNIQUES: &[Technique] = &[
 
 /// Before the loop transforms.
 pub const EARLY_STAGES: &[Stage] = &[
-    Stage { name: "promote", run: |function, context| repeat(function, context, 3, &[promote::copies, promote::slots]) },
+    Stage {
+        name: "promote",
+        run: |function, context| repeat(function, context, 3, &[promote::copies, promote::slots]),
+    },
     Stage { name: "tail-recursion", run: tail::run },
     Stage { name: "propagate", run: propagate::run },
     Stage { name: "thread", run: |function, context| repeat(function, context, 4, &[thread::run]) },
@@ -97,7 +100,8 @@ pub const LATE_STAGES: &[Stage] = &[
 ];
 
 /// After the e-graph.
-pub const FINAL_STAGES: &[Stage] = &[Stage { name: "delete", run: delete::run }, Stage { name: "chains", run: chains::run }];
+pub const FINAL_STAGES: &[Stage] =
+    &[Stage { name: "delete", run: delete::run }, Stage { name: "chains", run: chains::run }];
 
 type Pass = fn(&mut Function, &mut Context) -> bool;
 
@@ -134,7 +138,9 @@ fn repeat_then(pass: Pass, sequel: Pass, function: &mut Function, context: &mut 
 fn reuse_early(function: &mut Function, context: &mut Context) -> bool {
     let numbered = repeat(function, context, 1, &[number::run]);
     let renumber = |function: &mut Function, context: &mut Context| repeat(function, context, 1, &[number::run]);
-    numbered | repeat_then(reuse::loads_within_iterations, renumber, function, context) | repeat(function, context, 1, &[reuse::stores])
+    numbered
+        | repeat_then(reuse::loads_within_iterations, renumber, function, context)
+        | repeat(function, context, 1, &[reuse::stores])
 }
 
 /// Unrolling makes indices constant, and so an array may become variables.

@@ -45,7 +45,10 @@ pub struct Peephole {
 
 impl Peephole {
     pub fn new(function: &Function) -> Peephole {
-        Peephole { types: function.vars.iter().map(|var| var.ty).collect(), definitions: vec![None; function.vars.len()] }
+        Peephole {
+            types: function.vars.iter().map(|var| var.ty).collect(),
+            definitions: vec![None; function.vars.len()],
+        }
     }
 
     pub fn define(&mut self, var: Var, operation: Operation) {
@@ -82,7 +85,9 @@ impl Peephole {
                 Some(Simpler::Operation(Operation::new(op, &[right, left], strict)))
             }
             (_, &[left, Operand::Const(right)]) => self.with_constant(op, left, right, strict),
-            (Op::Sub | Op::Xor | Op::Ne | Op::Slt | Op::Ult, &[left, right]) if left == right => value(Const::int(ty, 0)),
+            (Op::Sub | Op::Xor | Op::Ne | Op::Slt | Op::Ult, &[left, right]) if left == right => {
+                value(Const::int(ty, 0))
+            }
             (Op::Eq | Op::Sle | Op::Ule, &[left, right]) if left == right => value(Const::int(ty, 1)),
             (Op::And | Op::Or, &[left, right]) if left == right => value(left),
             _ => None,
@@ -131,7 +136,9 @@ impl Peephole {
             Op::Mul | Op::And if right.bits == 0 => value(right),
             Op::Or if right.bits == ty.mask() => value(right),
             Op::Xor if ty == Type::I1 => rewrite(Op::Not, &[left]),
-            Op::Sub if eval::in_range(Op::Neg, ty, ty, right.bits, 0) => add(left, Const::int(ty, -right.signed()), strict),
+            Op::Sub if eval::in_range(Op::Neg, ty, ty, right.bits, 0) => {
+                add(left, Const::int(ty, -right.signed()), strict)
+            }
             Op::Add => {
                 let inner = self.definition(left)?;
                 let (Op::Add, &[base, Operand::Const(first)]) = (inner.op, &inner.operands[..]) else { return None };
@@ -142,7 +149,8 @@ impl Peephole {
             }
             Op::LShr => {
                 let (_, high, shift) = self.halves(left)?;
-                (u64::from(shift) == right.bits && self.significant_bits(high) + shift <= ty.bits()).then(|| value(high))?
+                (u64::from(shift) == right.bits && self.significant_bits(high) + shift <= ty.bits())
+                    .then(|| value(high))?
             }
             Op::Eq | Op::Ne if right.bits <= 1 => self.truth_test(left, (op == Op::Ne) == (right.bits == 0)),
             _ => None,

@@ -163,7 +163,10 @@ pub fn copies(function: &mut Function, context: &mut Context) -> bool {
     rebuild_blocks(function, |builder, inst| {
         let &[target, source, Operand::Const(size)] = &inst.operands[..] else { return None };
         let is_fill = Library::called_by(inst, builder.function, context.symbols) == Some(Library::Fill);
-        if !is_fill || size.bits > LONGEST_COPY || inst.results.iter().any(|&it| builder.type_of(it.into()) != Type::I64) {
+        if !is_fill
+            || size.bits > LONGEST_COPY
+            || inst.results.iter().any(|&it| builder.type_of(it.into()) != Type::I64)
+        {
             return None;
         }
         match builder.type_of(source) {

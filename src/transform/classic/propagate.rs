@@ -61,7 +61,8 @@ impl<'f> Propagation<'f> {
         let mut readers = vec![SmallVec::new(); function.vars.len()];
         for id in function.block_ids() {
             let block = &function.blocks[id];
-            let operands = block.insts.iter().enumerate().flat_map(|(at, inst)| inst.operands.iter().map(move |&it| (at, it)));
+            let operands =
+                block.insts.iter().enumerate().flat_map(|(at, inst)| inst.operands.iter().map(move |&it| (at, it)));
             for (index, operand) in operands.chain(block.terminator.uses().map(|it| (block.insts.len(), it))) {
                 operand.var().inspect(|var| readers[var.index()].push((id, index)));
             }

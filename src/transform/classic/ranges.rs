@@ -196,7 +196,8 @@ impl<'f> Ranges<'f> {
             Definition::Param { block, index } if loops.headed_by(block).is_none() => {
                 let sources = cfg.predecessors(block);
                 let edges = sources.iter().flat_map(|&from| &self.function.blocks[from].terminator.edges);
-                sources.len() <= BREADTH && edges.filter(|edge| edge.target == block).all(|edge| drifts(&edge.arguments[index]))
+                sources.len() <= BREADTH
+                    && edges.filter(|edge| edge.target == block).all(|edge| drifts(&edge.arguments[index]))
             }
             _ => definitions.inst(self.function, value).is_some_and(|inst| match (inst.op(), &inst.operands[..]) {
                 (Some(Op::Add), [base, step]) if inst.is_strict() => {
@@ -279,7 +280,9 @@ impl<'f> Ranges<'f> {
                     || (self.interval(a).low >= 0 && self.at_most(a, b, -gap, DEPTH))
             }
             Op::Eq => related(a, &[Op::Eq], b) || related(b, &[Op::Eq], a),
-            _ => [(a, b), (b, a)].into_iter().any(|(a, b)| related(a, &[Op::Ne, Op::Ult], b) || self.at_most(a, b, -1, 1)),
+            _ => [(a, b), (b, a)]
+                .into_iter()
+                .any(|(a, b)| related(a, &[Op::Ne, Op::Ult], b) || self.at_most(a, b, -1, 1)),
         }
     }
 
@@ -323,7 +326,8 @@ impl<'f> Ranges<'f> {
         dominators.ancestors(block).take(BREADTH).any(|block| {
             let &[from] = cfg.predecessors(block) else { return false };
             let test = self.function.blocks[from].terminator.operands.first();
-            let Some((Op::Eq | Op::Ne, &[rest, _])) = test.and_then(|&it| definitions.operation(self.function, it)) else {
+            let Some((Op::Eq | Op::Ne, &[rest, _])) = test.and_then(|&it| definitions.operation(self.function, it))
+            else {
                 return false;
             };
             let modulus = match definitions.operation(self.function, rest) {

@@ -137,7 +137,9 @@ pub fn stores(function: &mut Function, context: &mut Context) -> bool {
     for block in function.block_ids() {
         reaching.walk(block, |point, fact| {
             let &[storage @ Storage::Place(Place::Slot(slot))] = &effects.at(point).reads[..] else { return };
-            let Some(ty) = type_at(point).filter(|_| is_load(&function.blocks[block].insts[point.index])) else { return };
+            let Some(ty) = type_at(point).filter(|_| is_load(&function.blocks[block].insts[point.index])) else {
+                return;
+            };
             if u64::from(ty.bytes()) != function.slots[slot].layout.size {
                 return;
             }
@@ -163,7 +165,8 @@ impl Plan {
         for block in function.block_ids().filter(|_| !needed.is_empty()) {
             for (index, inst) in std::mem::take(&mut function.blocks[block].insts).into_iter().enumerate() {
                 let point = Point { block, index };
-                let Some(&number) = self.loads.get(&point).or(self.sources.get(&point)).filter(|it| needed.contains(it))
+                let Some(&number) =
+                    self.loads.get(&point).or(self.sources.get(&point)).filter(|it| needed.contains(it))
                 else {
                     function.blocks[block].insts.push(inst);
                     continue;

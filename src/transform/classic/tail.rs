@@ -103,14 +103,17 @@ fn jump_back(function: &mut Function, call: &TailCall, start: BlockId, total: Op
     } else {
         insts.truncate(call.index);
     }
-    function.blocks[call.block].terminator = Terminator::jump(Edge { target: start, arguments: operands.to_vec() }, loc);
+    function.blocks[call.block].terminator =
+        Terminator::jump(Edge { target: start, arguments: operands.to_vec() }, loc);
 }
 
 fn accumulate_returns(function: &mut Function, op: Op, total: Var) {
     let (neutral, loc) = (Operand::int(function.type_of(total), (op == Op::Mul).into()), function.loc);
     Builder::new(function, BlockId::ENTRY, loc).assign(total, neutral);
     for block in function.block_ids() {
-        let Terminator { exit: Exit::Return, ref operands, loc, .. } = function.blocks[block].terminator else { continue };
+        let Terminator { exit: Exit::Return, ref operands, loc, .. } = function.blocks[block].terminator else {
+            continue;
+        };
         let operands = [total.into(), operands[0]];
         function.blocks[block].terminator.operands[0] = Builder::new(function, block, loc).op(op, &operands);
     }

@@ -30,7 +30,8 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
         for (index, &target) in structure.cfg.successors(from).iter().enumerate() {
             let edge = EdgeId { from, index };
             if structure.cfg.predecessors(target).len() > 1 {
-                threads.extend(Some(settled_path(function, &structure, edge)).filter(|it| !it.is_empty()).zip(Some(edge)));
+                threads
+                    .extend(Some(settled_path(function, &structure, edge)).filter(|it| !it.is_empty()).zip(Some(edge)));
             }
         }
     }
@@ -109,7 +110,8 @@ pub fn simulate(function: &Function, block: &Block, arguments: &[Operand], known
     for inst in &block.insts {
         let operands: Option<SmallVec<[Const; 3]>> = inst.operands.iter().map(|&it| value(it, known)).collect();
         for &result in &inst.results {
-            let folded = inst.op().zip(operands.as_ref()).and_then(|(op, it)| eval::fold(op, it, function.type_of(result)));
+            let folded =
+                inst.op().zip(operands.as_ref()).and_then(|(op, it)| eval::fold(op, it, function.type_of(result)));
             assign(known, result, folded);
         }
     }

@@ -70,7 +70,8 @@ fn only_edge(function: &Function, terminator: &Terminator) -> Option<usize> {
         return Some(edge_taken(terminator, constant.bits));
     }
     let is_undefined = |block: &Block| block.insts.is_empty() && block.terminator.exit == Exit::Unreachable;
-    let mut edges = terminator.edges.iter().enumerate().filter(|(_, edge)| !is_undefined(&function.blocks[edge.target]));
+    let mut edges =
+        terminator.edges.iter().enumerate().filter(|(_, edge)| !is_undefined(&function.blocks[edge.target]));
     let (index, first) = edges.next()?;
     edges.all(|(_, edge)| edge == first).then_some(index)
 }

@@ -37,13 +37,17 @@ pub fn early(function: &mut Function, context: &mut Context) -> bool {
     fully(function, context, |function, structure, natural, count| {
         let aliases = aliases.get_or_insert_with(|| Aliases::new(function, &structure.cfg, symbols));
         let mut accesses = body(function, natural).filter_map(|(_, inst)| Access::of(function, inst)).peekable();
-        let has_floats = || body(function, natural).flat_map(|it| &it.1.results).any(|&it| function.type_of(it).is_float());
-        let is_local = |object: &Object| matches!(object, Object::Place(Place::Slot(_))) || aliases.objects.is_read_only(*object);
+        let has_floats =
+            || body(function, natural).flat_map(|it| &it.1.results).any(|&it| function.type_of(it).is_float());
+        let is_local =
+            |object: &Object| matches!(object, Object::Place(Place::Slot(_))) || aliases.objects.is_read_only(*object);
         match accesses.peek() {
             _ if count <= 1 => true,
             None => natural.parent.is_some() && has_floats(),
             Some(_) if count < SHORTEST_VECTOR => true,
-            Some(_) => natural.parent.is_some() && accesses.all(|it| aliases.objects_at(it.address).iter().all(is_local)),
+            Some(_) => {
+                natural.parent.is_some() && accesses.all(|it| aliases.objects_at(it.address).iter().all(is_local))
+            }
         }
     })
 }
@@ -69,7 +73,10 @@ fn fully(
         let Some((exit, count)) = fixed_count(function, &evolution, id) else { continue };
         let growth = count * size(function, natural) as u64;
         let calls = body(function, natural).any(|(_, inst)| matches!(inst.kind, Kind::Call(_)));
-        if growth <= room.min(LARGEST_RESULT) && (count <= 1 || !calls) && is_wanted(function, &structure, natural, count) {
+        if growth <= room.min(LARGEST_RESULT)
+            && (count <= 1 || !calls)
+            && is_wanted(function, &structure, natural, count)
+        {
             room -= growth;
             plans.push((natural, exit, count));
         }
@@ -110,7 +117,12 @@ fn simulated_count(function: &Function, structure: &Structure, id: LoopId) -> Op
     let mut known = FxHashMap::default();
     for count in 0..=MOST_COPIES {
         for &block in spine() {
-            simulate(function, &function.blocks[block], if block == natural.header { arguments } else { &[] }, &mut known);
+            simulate(
+                function,
+                &function.blocks[block],
+                if block == natural.header { arguments } else { &[] },
+                &mut known,
+            );
         }
         if edge_taken(test, known.get(&test.operands[0].var()?)?.bits) == exit.index {
             return Some((exit, count));
@@ -131,7 +143,8 @@ pub fn partly(function: &mut Function, context: &mut Context) -> bool {
     }
     let evolution = Evolution::new(function, &structure);
     let is_cheap = |trips: &Trips| trips.step.as_constant().is_some();
-    let plans: Vec<Trips> = candidates.iter().filter_map(|&id| evolution.sole_trips(function, id)).filter(is_cheap).collect();
+    let plans: Vec<Trips> =
+        candidates.iter().filter_map(|&id| evolution.sole_trips(function, id)).filter(is_cheap).collect();
     for trips in &plans {
         let natural = &structure.loops[trips.id];
         let loc = natural.mark(function).loc;

@@ -55,7 +55,8 @@ fn hoist(function: &mut Function, context: &mut Context, spares_nests: bool) -> 
     }
     let structure = Structure::new(function);
     let (loops, symbols) = (&structure.loops, context.symbols);
-    let (invariants, aliases) = (&Invariants::new(function, &structure), &Aliases::new(function, &structure.cfg, symbols));
+    let (invariants, aliases) =
+        (&Invariants::new(function, &structure), &Aliases::new(function, &structure.cfg, symbols));
     let planner = Planner { function, invariants, aliases, symbols, policy: policy(context, spares_nests, false) };
     let mut waits = vec![false; loops.ids().len()];
     let mut plans = Vec::new();
@@ -82,12 +83,16 @@ pub fn tested(function: &mut Function, context: &mut Context) -> bool {
     }
     let structure = Structure::new(function);
     let (loops, symbols) = (&structure.loops, context.symbols);
-    let (invariants, aliases) = (&Invariants::new(function, &structure), &Aliases::new(function, &structure.cfg, symbols));
+    let (invariants, aliases) =
+        (&Invariants::new(function, &structure), &Aliases::new(function, &structure.cfg, symbols));
     let planner = Planner { function, invariants, aliases, symbols, policy: policy(context, true, true) };
-    let is_candidate = |natural: &Loop| natural.mark(function).role == Role::Main && size(function, natural) <= LARGEST_COPIED;
+    let is_candidate =
+        |natural: &Loop| natural.mark(function).role == Role::Main && size(function, natural) <= LARGEST_COPIED;
     let candidates = innermost(&structure).filter(|&id| is_candidate(&loops[id]) && !is_tangled(&structure, id));
     let mut plans: Vec<Plan> = candidates.filter_map(|id| planner.plan(id)).collect();
-    plans.retain(|plan| !plan.conflicts.is_empty() && (!plan.cells.is_empty() || steers(function, &loops[plan.id], plan)));
+    plans.retain(|plan| {
+        !plan.conflicts.is_empty() && (!plan.cells.is_empty() || steers(function, &loops[plan.id], plan))
+    });
     if plans.is_empty() {
         return false;
     }

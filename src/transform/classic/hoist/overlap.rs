@@ -33,7 +33,8 @@ impl OverlapTest {
         let trips = evolution.trips(trial, plan.id).into_iter().find(|trips| trips.certain)?;
         let mut pairs = Vec::new();
         for conflict in &plan.conflicts {
-            let (start, step) = evolution.affine(&evolution.wrapped(conflict.other.address, conflict.block), plan.id)?;
+            let (start, step) =
+                evolution.affine(&evolution.wrapped(conflict.other.address, conflict.block), plan.id)?;
             let step = step.as_constant().filter(|step| step.unsigned_abs() < 1 << 20)?;
             let (fixed_bytes, bytes) = (conflict.fixed.ty.bytes().into(), conflict.other.ty.bytes().into());
             let pair = Pair { fixed: conflict.fixed.address, fixed_bytes, start, step, bytes };

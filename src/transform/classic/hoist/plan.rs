@@ -72,7 +72,8 @@ struct Search<'a> {
 impl Planner<'_> {
     pub fn plan(&self, id: LoopId) -> Option<Plan> {
         let insts = body(self.function, &self.invariants.structure.loops[id]);
-        let accesses: Vec<_> = insts.clone().filter(|(_, inst)| !matches!(inst.kind, Kind::Compute { .. } | Kind::Address(_))).collect();
+        let accesses: Vec<_> =
+            insts.clone().filter(|(_, inst)| !matches!(inst.kind, Kind::Compute { .. } | Kind::Address(_))).collect();
         if accesses.is_empty() || accesses.len() > MOST_ACCESSES {
             return None;
         }
@@ -101,7 +102,11 @@ impl Search<'_> {
 
     fn certainty(&self, point: Point) -> Certainty {
         let Planner { function, invariants, .. } = self.planner;
-        if self.is_opaque { Certainty::Maybe } else { Certainty::of(point.block, self.plan.id, function, invariants.structure) }
+        if self.is_opaque {
+            Certainty::Maybe
+        } else {
+            Certainty::of(point.block, self.plan.id, function, invariants.structure)
+        }
     }
 
     fn is_mapped(&self, access: Access) -> bool {
@@ -112,7 +117,8 @@ impl Search<'_> {
     fn is_spared(&self, access: Access) -> bool {
         let invariants = self.planner.invariants;
         let parent = invariants.structure.loops[self.plan.id].parent;
-        self.planner.policy.spares_nests && parent.is_some_and(|parent| !invariants.is_invariant(access.address, parent))
+        self.planner.policy.spares_nests
+            && parent.is_some_and(|parent| !invariants.is_invariant(access.address, parent))
     }
 
     /// The accesses, other than those at `own`, that may write to `fixed`, or also read it if it is `stored`.
@@ -151,7 +157,10 @@ impl Search<'_> {
         let Some(conflicts) = self.conflicts(access, &[], false) else { return false };
         // Until the test has passed, only a value that no store comes before is known to be right.
         let is_fresh = conflicts.is_empty()
-            || self.accesses.iter().all(|&(other, inst)| other > point || self.planner.aliases.written_by(inst).is_empty());
+            || self
+                .accesses
+                .iter()
+                .all(|&(other, inst)| other > point || self.planner.aliases.written_by(inst).is_empty());
         self.plan.needs_guard |= certainty == Certainty::IfEntered;
         self.plan.loads.push(inst.results[0]);
         self.plan.conflicts.extend(conflicts);
@@ -170,10 +179,13 @@ impl Search<'_> {
                 groups.entry((position, access.ty)).or_default().push((point, inst));
             }
         }
-        for (&(_, ty), group) in groups.iter().filter(|_| !invariants.structure.loops[self.plan.id].exits.is_empty()).collect::<Vec<_>>() {
+        for (&(_, ty), group) in
+            groups.iter().filter(|_| !invariants.structure.loops[self.plan.id].exits.is_empty()).collect::<Vec<_>>()
+        {
             let stores = group.iter().filter(|(_, inst)| inst.results.is_empty());
             let Some(stored) = stores.map(|&(point, _)| self.certainty(point)).min() else { continue };
-            let Some((touched, surest)) = group.iter().map(|&(point, inst)| (self.certainty(point), inst)).min_by_key(|it| it.0)
+            let Some((touched, surest)) =
+                group.iter().map(|&(point, inst)| (self.certainty(point), inst)).min_by_key(|it| it.0)
             else {
                 continue;
             };

@@ -1,0 +1,4 @@
+# undefined: control reaches an unreachable point
+func @main() -> i32 {
+  unreachable
+}

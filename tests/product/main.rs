@@ -1,0 +1,6 @@
+//! Tests of the `loopsat` binary as its users meet it. They share one crate, because each crate costs a link.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod tac;
