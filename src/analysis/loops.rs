@@ -67,7 +67,7 @@ impl Loop {
         let header = &function.blocks[self.header];
         header.mark.unwrap_or_else(|| {
             let loc: Loc = header.insts.first().map_or(header.terminator.loc, |inst| inst.loc);
-            LoopMark { loc, role: Role::Main, iterations: 1 }
+            LoopMark { loc, role: Role::Main, iterations: 1, apart: false }
         })
     }
 }

@@ -224,11 +224,13 @@ impl<'m> Memory<'m> {
         if address % PAGE + bytes.len() as u64 > PAGE {
             return Err(Reason::Undefined(format!("a peek of {} bytes crosses into another page", bytes.len())));
         }
-        let mut valid = false;
+        let page = address / PAGE;
+        let valid = self.objects.get(index_of(address)).is_some_and(|Object { start, bytes, .. }| {
+            !bytes.is_empty() && (start / PAGE..=(start + bytes.len() as u64 - 1) / PAGE).contains(&page)
+        });
         for (offset, byte) in bytes.iter_mut().enumerate() {
             let at = address + offset as u64;
             let found = self.tail(at).and_then(<[u8]>::first);
-            valid |= found.is_some();
             *byte = found
                 .copied()
                 .unwrap_or_else(|| [0, 0xff, 0x80, 0x5b][(at.wrapping_mul(0x9e37_79b9) >> 13) as usize % 4]);

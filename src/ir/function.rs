@@ -69,6 +69,8 @@ pub struct LoopMark {
     pub role: Role,
     /// How many iterations of the source loop one of its own stands for.
     pub iterations: u32,
+    /// In one run of the loop, a store shares no byte with another access, unless their addresses differ by a constant.
+    pub apart: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]

@@ -95,8 +95,8 @@ pub enum Kind {
     MaskedLoad,
     /// `[address, value, mask]`
     MaskedStore,
-    /// `[address]`: loads a vector that may run off its object. It must lie in one 4096-byte page and hold at
-    /// least one valid byte. The other bytes are arbitrary.
+    /// `[address]`: loads a vector that may run off its object. It must lie in one 4096-byte page, which
+    /// holds a byte of that object. The bytes outside the object are arbitrary.
     Peek,
     /// `[address]`
     Prefetch,

@@ -363,15 +363,15 @@ impl<'s> Parser<'s> {
         Ok((name, contents.bytes))
     }
 
-    /// `name(params): loop leftover times 4 cold`
+    /// `name(params): loop leftover times 4 apart cold`
     fn label(&mut self) -> Parsed<Block<'s>> {
         let (label, params) = (self.name()?, self.parenthesized(Self::binding)?);
         self.expect(":")?;
         let mut mark = None;
         if self.eat_word("loop") {
             let role = self.eat_choice(&[("leftover", Role::Leftover), ("fallback", Role::Fallback)]);
-            mark =
-                Some((role.unwrap_or_default(), if self.eat_word("times") { self.count()?.max(1) as u32 } else { 1 }));
+            let iterations = if self.eat_word("times") { self.count()?.max(1) as u32 } else { 1 };
+            mark = Some((role.unwrap_or_default(), iterations, self.eat_word("apart")));
         }
         let (cold, origin) = (self.eat_word("cold"), self.origin(label.at)?);
         Ok(Block { label: Some(label), params, mark, cold, origin, ..Block::default() })

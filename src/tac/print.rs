@@ -226,6 +226,9 @@ impl<'a> Printer<'a> {
             if mark.iterations != 1 {
                 text += &format!(" times {}", mark.iterations);
             }
+            if mark.apart {
+                text += " apart";
+            }
         }
         if block.cold {
             text += " cold";

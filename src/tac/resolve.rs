@@ -247,7 +247,9 @@ impl<'r, 'u> Resolver<'r, 'u> {
             }
         };
         let mark = match written.mark {
-            Some((role, iterations)) => Some(LoopMark { loc: self.scope.loc(written.origin)?, role, iterations }),
+            Some((role, iterations, apart)) => {
+                Some(LoopMark { loc: self.scope.loc(written.origin)?, role, iterations, apart })
+            }
             None => None,
         };
         let block = &mut self.function.blocks[id];

@@ -69,7 +69,7 @@ pub struct Binding<'s> {
 pub struct Block<'s> {
     pub label: Option<Name<'s>>,
     pub params: Vec<Binding<'s>>,
-    pub mark: Option<(Role, u32)>,
+    pub mark: Option<(Role, u32, bool)>,
     pub cold: bool,
     pub statements: Vec<Statement<'s>>,
     /// Without one, control falls into the next block.

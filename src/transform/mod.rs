@@ -4,6 +4,7 @@ mod canonical;
 pub mod classic;
 pub mod edit;
 pub mod nest;
+pub mod overlap;
 pub mod recurrence;
 pub mod ssa;
 pub mod vector;

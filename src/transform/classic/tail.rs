@@ -30,7 +30,7 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
     for call in calls {
         jump_back(function, &call, start, accumulator.map(|(_, var)| var));
     }
-    let mark = LoopMark { loc: function.loc, role: Role::Main, iterations: 1 };
+    let mark = LoopMark { loc: function.loc, role: Role::Main, iterations: 1, apart: false };
     let params: Vec<Var> = function.params.iter().map(|param| param.var).collect();
     let edge = Edge { target: start, arguments: params.iter().map(|&param| param.into()).collect() };
     function.blocks[start] = Block { params, mark: Some(mark), ..std::mem::take(&mut function.blocks[BlockId::ENTRY]) };
