@@ -2,6 +2,7 @@
 #![allow(dead_code, unused_imports)]
 
 mod analysis;
+mod bril;
 mod cli;
 mod context;
 mod cost;

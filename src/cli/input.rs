@@ -50,15 +50,20 @@ impl Input {
         options
     }
 
-    /// Reads the file, shows its warnings, and checks that it defines `--function`.
+    /// Reads the file, shows its warnings, and exports `--function`.
     pub fn load(&self) -> Result<Program, Diagnostic> {
         let source = Source::read(&self.file)?;
         let language = self.language.unwrap_or_else(|| Language::of(&source));
         let (module, warnings) = front::compile(&source, language, &self.c_options())?;
         warnings.iter().for_each(terminal::report);
-        let program = Program { source, language, module };
+        let mut program = Program { source, language, module };
         if let Some(name) = &self.function {
-            program.function_named(name)?;
+            // The optimizer is free to drop or to specialize an internal function.
+            let symbol = program.function_named(name)?.symbol;
+            let linkage = &mut program.module.symbols[symbol].linkage;
+            if *linkage == Linkage::Internal {
+                *linkage = Linkage::External;
+            }
         }
         Ok(program)
     }
@@ -109,7 +114,8 @@ impl Program {
 
     fn definitions(&self) -> String {
         const SHOWN: usize = 12;
-        let names: Vec<&str> = self.module.functions.iter().map(|function| self.module.name_of(function)).collect();
+        let written = self.module.functions.iter().filter(|function| function.loc.line != 0);
+        let names: Vec<&str> = written.map(|function| self.module.name_of(function)).collect();
         match names.len() {
             0 => "it defines no functions".to_owned(),
             1..=SHOWN => format!("it defines {}", names.join(", ")),

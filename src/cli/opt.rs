@@ -6,9 +6,12 @@ use std::process::ExitCode;
 
 use super::input::{Input, Optimization, Program};
 use super::{Failure, Outcome, output, stages, terminal};
+use crate::bril::{self, Optimized};
 use crate::diagnostic::Diagnostic;
+use crate::front::Language;
+use crate::front::bril::{Unit, json, text};
 use crate::ir::Module;
-use crate::pipeline::{LoopReport, Report};
+use crate::pipeline::{Config, LoopReport, Report};
 use crate::{tac, x64};
 
 const EXAMPLES: &str = "\
@@ -110,22 +113,44 @@ impl Args {
         };
         Ok(text.into_bytes())
     }
+
+    /// Bril for `path`: JSON or text as its extension says, or else as the input is.
+    fn rewrite_bril(&self, program: &Program, config: &Config, path: &Path) -> Result<(Report, Vec<u8>), Failure> {
+        if program.language != Language::Bril {
+            let refusal = Diagnostic::error("only a Bril program can be written as Bril");
+            return Err(Failure::Usage(refusal.with_help("--emit ir shows the IR of any program")));
+        }
+        let unit = Unit::read(&program.source.name, &program.source.text())?;
+        let Optimized { program, report, warnings } = if self.optimization.is_off() {
+            Optimized { program: unit.program.clone(), report: Report::default(), warnings: Vec::new() }
+        } else {
+            bril::optimize(&unit, config)?
+        };
+        warnings.iter().for_each(terminal::report);
+        let as_json = path.extension().map_or(unit.is_json, |extension| extension == "json");
+        Ok((report, if as_json { json::print(program) } else { text::print(&program) }.into_bytes()))
+    }
 }
 
 pub fn run(args: Args) -> Outcome {
     let (destination, config) = (args.destination()?, args.optimization.config()?);
     let mut program = args.input.load()?;
-    let mut report = if args.optimization.is_off() {
-        Report::default()
-    } else {
-        args.inspection.optimize(&mut program.module, &config)?
+    let (mut report, bytes) = match &destination {
+        Some((Form::Bril, path)) => args.rewrite_bril(&program, &config, path)?,
+        _ => {
+            let is_on = !args.optimization.is_off();
+            let report =
+                if is_on { args.inspection.optimize(&mut program.module, &config)? } else { Report::default() };
+            let bytes = destination.as_ref().map(|&(form, _)| args.render(form, &program)).transpose()?;
+            (report, bytes.unwrap_or_default())
+        }
     };
     report.loops.retain(|entry| args.input.selects(&entry.function));
 
-    if let Some((form, path)) = &destination {
+    if let Some((_, path)) = &destination {
         let mut inputs = args.inputs();
         inputs.extend(program.module.files.iter().map(Path::new));
-        output::write(path, args.render(*form, &program)?, &inputs)?;
+        output::write(path, bytes, &inputs)?;
     }
     let text = match () {
         () if args.json => serde_json::to_string_pretty(&report).expect("a report is plain data") + "\n",

@@ -8,8 +8,9 @@ use super::input::{Input, Optimization, Program};
 use super::values::{self, Argument};
 use super::{Failure, Outcome, output, stages, terminal};
 use crate::diagnostic::Diagnostic;
+use crate::front::Language;
 use crate::interp::{Machine, Reason};
-use crate::ir::{Const, Function, Linkage, Type};
+use crate::ir::{Const, Function, Type};
 use crate::x64;
 
 const EXAMPLES: &str = "\
@@ -57,7 +58,7 @@ enum Entry<'a> {
 pub fn run(args: Args) -> Outcome {
     let config = args.optimization.config()?;
     let mut program = args.input.load()?;
-    let entry = entry(&args, &mut program)?;
+    let entry = entry(&args, &program)?;
     if !args.optimization.is_off() {
         args.inspection.optimize(&mut program.module, &config)?;
     }
@@ -68,7 +69,7 @@ pub fn run(args: Args) -> Outcome {
     }
 }
 
-fn entry<'a>(args: &'a Args, program: &mut Program) -> Result<Entry<'a>, Failure> {
+fn entry<'a>(args: &'a Args, program: &Program) -> Result<Entry<'a>, Failure> {
     let Some(name) = args.input.function.as_deref().filter(|&name| name != "main") else {
         program.function_named("main").map_err(|error| {
             let help = format!("{}; choose one with --function", error.help.as_deref().unwrap_or_default());
@@ -78,9 +79,6 @@ fn entry<'a>(args: &'a Args, program: &mut Program) -> Result<Entry<'a>, Failure
         return Ok(Entry::Main([args.input.file.as_os_str().as_bytes()].into_iter().chain(arguments).collect()));
     };
     let arguments = values::parse(program.function_named(name)?, name, &args.arguments).map_err(Failure::Usage)?;
-    // The optimizer is free to drop or to specialize an internal function.
-    let symbol = program.function_named(name)?.symbol;
-    program.module.symbols[symbol].linkage = Linkage::External;
     Ok(Entry::Function(name, arguments))
 }
 
@@ -127,6 +125,10 @@ fn execute(program: &Program, entry: Entry) -> Outcome {
     let jit = x64::compile(&program.module, &x64::Options::default())?.load(&[])?;
     // SAFETY: the default action is valid for any signal. Rust ignores this one, and a C program expects it.
     unsafe { libc::signal(libc::SIGPIPE, libc::SIG_DFL) };
+    if program.language == Language::Bril {
+        // SAFETY: the handler has the type of one, and never returns to the division.
+        unsafe { libc::signal(libc::SIGFPE, report_division as extern "C" fn(libc::c_int) as libc::sighandler_t) };
+    }
     let call = |name: &str, values: &[Const]| {
         // SAFETY: the user asked for this program to run in this process, and the values have its parameters' types.
         let results = unsafe { jit.call(name, values) };
@@ -148,6 +150,14 @@ fn execute(program: &Program, entry: Entry) -> Outcome {
     };
     // The program's exit handlers run now, while its code is still mapped.
     std::process::exit(status)
+}
+
+/// In Bril a division by zero is an error like any other, so what was printed before it is not lost.
+extern "C" fn report_division(_signal: libc::c_int) {
+    // SAFETY: the signal comes from the program's own code, so no stream is in the middle of a change.
+    unsafe { libc::fflush(std::ptr::null_mut()) };
+    terminal::note("error: division by zero\n");
+    std::process::exit(1)
 }
 
 /// As many of `argc`, `argv` and `envp` as `main` takes. Their memory lasts as long as the process.

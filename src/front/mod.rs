@@ -1,5 +1,6 @@
 //! Source text to IR.
 
+pub mod bril;
 pub mod c;
 pub mod text;
 
@@ -59,7 +60,7 @@ pub fn compile(
 ) -> Result<(Module, Vec<Diagnostic>), Diagnostic> {
     match language {
         Language::C => c::compile(&source.name, &source.text(), options),
-        Language::Bril => Err(Diagnostic::error("Bril is not supported yet")),
+        Language::Bril => Ok((bril::compile(&source.name, &source.text())?, Vec::new())),
         Language::Tac => Ok((tac::parse(&source.name, &source.text())?, Vec::new())),
     }
 }
