@@ -18,6 +18,20 @@ pub struct Position {
     pub text: Option<String>,
 }
 
+impl Position {
+    /// The byte `offset` of `source`, the contents of `file`.
+    pub(crate) fn of_offset(file: &str, source: &str, offset: usize) -> Position {
+        let before = &source[..source.floor_char_boundary(offset)];
+        let start = before.rfind('\n').map_or(0, |newline| newline + 1);
+        Position {
+            file: file.to_owned(),
+            line: before.matches('\n').count() as u32 + 1,
+            column: before[start..].chars().count() as u32 + 1,
+            text: source[start..].lines().next().map(str::to_owned),
+        }
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Diagnostic {
     pub severity: Severity,
@@ -42,14 +56,7 @@ impl Diagnostic {
 
     /// Points at the byte `offset` of `source`, the contents of `file`.
     pub fn at_offset(self, file: &str, source: &str, offset: usize) -> Diagnostic {
-        let before = &source[..source.floor_char_boundary(offset)];
-        let start = before.rfind('\n').map_or(0, |newline| newline + 1);
-        self.at(Position {
-            file: file.to_owned(),
-            line: before.matches('\n').count() as u32 + 1,
-            column: before[start..].chars().count() as u32 + 1,
-            text: source[start..].lines().next().map(str::to_owned),
-        })
+        self.at(Position::of_offset(file, source, offset))
     }
 
     pub fn with_help(self, help: impl Into<String>) -> Diagnostic {
