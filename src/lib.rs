@@ -9,6 +9,7 @@ mod cost;
 mod diagnostic;
 mod egraph;
 mod explore;
+mod facts;
 mod front;
 mod interp;
 mod ir;

@@ -9,9 +9,13 @@ mod liveness;
 mod objects;
 mod points_to;
 mod reaching;
+#[cfg(test)]
+pub mod sample;
 mod set;
 mod solver;
 mod storage;
+#[cfg(test)]
+mod tests;
 
 pub use aliases::{Access, Aliases, Base, Position};
 pub use available::{Available, Expression};

@@ -51,7 +51,12 @@ pub(super) fn parameter_object(var: Var, source: SourceType) -> Object {
 }
 
 /// The origin of each result of `inst`, given those of its operands.
-pub(super) fn derive(inst: &Inst, library: Option<Library>, origin_of: impl Fn(Operand) -> Origin) -> Origin {
+pub(super) fn derive(
+    inst: &Inst,
+    library: Option<Library>,
+    objects: &Objects,
+    origin_of: impl Fn(Operand) -> Origin,
+) -> Origin {
     let unknown = || smallvec![Object::Unknown];
     let is_number = |origin: &Origin| origin.iter().all(|&object| object == Object::Unknown);
     let op = match (&inst.kind, library) {
@@ -65,6 +70,8 @@ pub(super) fn derive(inst: &Inst, library: Option<Library>, origin_of: impl Fn(O
     };
     let origins: SmallVec<[Origin; 3]> = inst.operands.iter().map(|&operand| origin_of(operand)).collect();
     let mut origin = match (op, origins.as_slice()) {
+        // It may be the distance between two pointers, which then leads into whatever it is added to.
+        (Op::Sub, _) if objects.may_be_address(inst.operands[1]) => unknown(),
         (Op::Add | Op::Sub, [pointer, offset]) | (Op::Add, [offset, pointer])
             if is_number(offset) && !is_number(pointer) =>
         {
@@ -87,6 +94,8 @@ pub(super) fn derive(inst: &Inst, library: Option<Library>, origin_of: impl Fn(O
 /// The origin of each variable over all its assignments, and the objects that escape.
 pub struct Objects {
     origins: Vec<Origin>,
+    /// The variables that are only ever assigned products and extensions.
+    is_offset: Vec<bool>,
     escaped: FxHashSet<Object>,
     read_only: FxHashSet<Place>,
 }
@@ -94,7 +103,12 @@ pub struct Objects {
 impl Objects {
     pub fn new(function: &Function, cfg: &Cfg, symbols: &[Symbol]) -> Objects {
         let origins = vec![Origin::new(); function.vars.len()];
-        let mut objects = Objects { origins, escaped: FxHashSet::default(), read_only: FxHashSet::default() };
+        let mut objects = Objects {
+            origins,
+            is_offset: offsets(function),
+            escaped: FxHashSet::default(),
+            read_only: FxHashSet::default(),
+        };
         for param in &function.params {
             objects.origins[param.var.index()].push(parameter_object(param.var, param.source));
         }
@@ -118,7 +132,7 @@ impl Objects {
             let block = &function.blocks[block];
             for inst in block.insts.iter().filter(|inst| !inst.results.is_empty()) {
                 let library = Library::called_by(inst, function, symbols);
-                let origin = derive(inst, library, |operand| self.behind(operand).into());
+                let origin = derive(inst, library, self, |operand| self.behind(operand).into());
                 for &result in &inst.results {
                     changed |= self.widen(result, &origin);
                 }
@@ -158,6 +172,10 @@ impl Objects {
         }
     }
 
+    fn may_be_address(&self, operand: Operand) -> bool {
+        operand.var().is_some_and(|var| !self.is_offset[var.index()])
+    }
+
     fn behind(&self, operand: Operand) -> &[Object] {
         operand.var().map_or(constant_origin(operand), |var| &self.origins[var.index()])
     }
@@ -190,6 +208,17 @@ impl Objects {
             _ => false,
         }
     }
+}
+
+fn offsets(function: &Function) -> Vec<bool> {
+    let mut is_offset = vec![true; function.vars.len()];
+    function.params.iter().for_each(|param| is_offset[param.var.index()] = false);
+    for block in &function.blocks {
+        let others =
+            block.insts.iter().filter(|inst| !matches!(inst.op(), Some(Op::Mul | Op::Shl | Op::SExt | Op::ZExt)));
+        block.params.iter().chain(others.flat_map(|inst| &inst.results)).for_each(|var| is_offset[var.index()] = false);
+    }
+    is_offset
 }
 
 fn is_read_only(place: Place, symbols: &[Symbol]) -> bool {

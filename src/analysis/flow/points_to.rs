@@ -87,7 +87,8 @@ impl Problem for PointsTo<'_> {
     fn step(&self, fact: &mut Set, point: Point) {
         let Some(inst) = self.function.blocks[point.block].insts.get(point.index) else { return };
         if inst.results.iter().any(|&result| self.is_tracked(result)) {
-            let origin = derive(inst, self.aliases.library(inst), |operand| self.targets(fact, operand));
+            let origin =
+                derive(inst, self.aliases.library(inst), &self.aliases.objects, |operand| self.targets(fact, operand));
             inst.results.iter().for_each(|&result| self.assign(fact, result, &origin));
         }
     }

@@ -18,13 +18,20 @@ pub struct Point {
     pub index: usize,
 }
 
+impl Point {
+    /// The statements of `block`, its terminator last.
+    pub fn all_in(function: &Function, block: BlockId) -> impl DoubleEndedIterator<Item = Point> + use<> {
+        (0..=function.blocks[block].insts.len()).map(move |index| Point { block, index })
+    }
+}
+
 /// A monotone dataflow problem over one function.
 pub trait Problem {
     type Fact: Clone + PartialEq;
 
     fn direction(&self) -> Direction;
 
-    /// The fact that `meet` leaves others unchanged by: empty for a union, full for an intersection.
+    /// Where the search starts: empty for the least fixed point, and full for the greatest.
     fn initial(&self) -> Self::Fact;
 
     /// What holds at the entry, or for a backward problem after a block that has no successors.

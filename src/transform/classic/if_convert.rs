@@ -83,7 +83,7 @@ fn is_worthwhile(function: &Function, arms: &[Arm; 2], aliases: &Aliases, contex
     let alike = |a: &Inst, b: &Inst| a.kind == b.kind && cell(a).is_some() && cell(a) == cell(b);
     let mut cost = match (&arms[0].store, &arms[1].store) {
         (None, None) => 0.0,
-        (Some(a), Some(b)) if alike(a, b) => 0.5,
+        (Some(a), Some(b)) if alike(a, b) && !function.type_of(a.operands[1]).is_vector() => 0.5,
         _ => return false,
     };
     for (arm, other) in [(&arms[0], &arms[1]), (&arms[1], &arms[0])] {
@@ -108,6 +108,9 @@ fn is_worthwhile(function: &Function, arms: &[Arm; 2], aliases: &Aliases, contex
         }
     }
     for (&a, _) in arms[0].onward.arguments.iter().zip(&arms[1].onward.arguments).filter(|(a, b)| a != b) {
+        if function.type_of(a).is_vector() {
+            return false;
+        }
         cost += context.settings.costs.of(Op::Select, function.type_of(a), function.type_of(a)).throughput;
     }
     cost <= BUDGET

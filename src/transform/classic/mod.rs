@@ -23,13 +23,15 @@ mod ranges;
 mod reuse;
 mod rotate;
 mod tail;
+#[cfg(test)]
+mod tests;
 mod thread;
 mod tidy;
 mod unroll;
 mod unswitch;
 
 pub use inline::inline;
-pub use tidy::tidy;
+pub use tidy::{canonicalize_and_fold, tidy};
 
 use super::Stage;
 use crate::context::{Context, Technique};

@@ -113,7 +113,7 @@ impl<'f> Ranges<'f> {
         }
         let whole = Interval::of(ty);
         if let Some(exact) = self.evaluate(op, &inst.operands, ty)
-            && (exact.hull(whole) == whole || (inst.is_strict() && op != Op::Shl))
+            && (exact.hull(whole) == whole || (inst.is_strict() && matches!(op, Op::Add | Op::Sub | Op::Mul)))
         {
             self.intervals[inst.results[0].index()] = exact.within(whole);
         }

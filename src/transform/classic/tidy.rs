@@ -2,8 +2,8 @@
 
 use super::{dead_code, fold};
 use crate::analysis::Cfg;
-use crate::context::{Context, Technique};
-use crate::ir::{Block, BlockId, Edge, Exit, Function, Inst, Op, Operand, Terminator};
+use crate::context::{Context, Log, Settings, Technique};
+use crate::ir::{Block, BlockId, Edge, Exit, Function, Inst, Op, Operand, Symbol, Terminator};
 use crate::transform::canonicalize;
 
 pub const BRANCHES: Technique = Technique {
@@ -35,6 +35,12 @@ pub fn tidy(function: &mut Function, context: &mut Context) -> bool {
 pub fn settle(function: &mut Function, context: &mut Context) {
     canonicalize(function);
     tidy(function, context);
+}
+
+/// Brings any valid function into canonical form and folds it, but keeps its dead code and its branches.
+pub fn canonicalize_and_fold(function: &mut Function, symbols: &[Symbol]) {
+    canonicalize(function);
+    fold::run(function, &mut Context { settings: &Settings::default(), symbols, log: Log::default() });
 }
 
 /// The edge that `terminator` takes when its operand has these bits.
