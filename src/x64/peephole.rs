@@ -1,0 +1,113 @@
+//! Small improvements to selected code, before and after its registers are allocated.
+
+use super::form::{self, Cond, Flags, Form};
+use super::mir::{Action, Base, Block, Function, Inst, Mem, Reg, Rm};
+
+/// Removes each comparison whose outcome is still in the flags. It runs before allocation, whose moves keep them.
+pub fn share_comparisons(function: &mut Function) {
+    let same = |a: &Inst, b: &Inst| {
+        let values = |inst: &Inst| inst.regs().map(|reg| reg.request.vreg()).collect::<Vec<_>>();
+        (a.action, a.immediate) == (b.action, b.immediate) && values(a) == values(b)
+    };
+    for block in &mut function.blocks {
+        let mut last: Option<Inst> = None;
+        block.insts.retain(|inst| {
+            match inst.flags() {
+                Flags::Keeps | Flags::Reads => {}
+                Flags::Compares if matches!(inst.rm, Some(Rm::Reg(_))) => {
+                    return !last.replace(inst.clone()).is_some_and(|last| same(&last, inst));
+                }
+                _ => last = None,
+            }
+            true
+        });
+    }
+}
+
+/// Improves allocated code.
+pub fn polish(function: &mut Function) {
+    for block in &mut function.blocks {
+        shorten(block);
+        reuse_flags(block);
+    }
+    clear_upper_halves(function);
+}
+
+/// Takes the shorter instructions that change the flags, where nothing needs those. They never outlast a block.
+fn shorten(block: &mut Block) {
+    let mut needed = false;
+    for inst in block.insts.iter_mut().rev() {
+        if let Some(shorter) = (!needed).then(|| shorter(inst)).flatten() {
+            *inst = Inst { loc: inst.loc, ..shorter };
+        }
+        needed = match inst.flags() {
+            Flags::Keeps => needed,
+            flags => matches!(flags, Flags::Reads | Flags::Carries),
+        };
+    }
+}
+
+fn shorter(inst: &Inst) -> Option<Inst> {
+    let to = inst.reg?;
+    if inst.action == Action::Constant && inst.immediate == 0 {
+        return Some(Inst::from(Action::Idiom(form::XOR.from_memory)).reg(to));
+    }
+    let wide = inst.form().filter(|&form| Form { wide: false, ..form } == form::LEA)?.wide;
+    let Some(Rm::Mem(Mem { base: Base::Reg(base), index, displacement })) = inst.rm else { return None };
+    let add = |form: Form, old: Reg| Inst::new(Form { wide, ..form }).implicit(old);
+    match (index, displacement) {
+        (None, _) if base == to => Some(add(form::ADD.immediate, base).rm(to).immediate(displacement.into())),
+        (Some((index, 1)), 0) if base == to => Some(add(form::ADD.from_memory, base).reg(to).rm(index)),
+        (Some((index, 1)), 0) if index == to => Some(add(form::ADD.from_memory, index).reg(to).rm(base)),
+        _ => None,
+    }
+}
+
+/// Removes the `test` of a register in front of a branch, if the instruction that made its value set the flags alike.
+fn reuse_flags(block: &mut Block) {
+    let [earlier @ .., test, branch] = &block.insts[..] else { return };
+    let (Action::Branch(cond), Some(form), Some(value)) = (branch.action, test.form(), test.reg) else { return };
+    let plain_test = Form { wide: false, ..form } == form::TEST && test.rm == Some(value.into());
+    if !plain_test || !(cond.is_equality() || matches!(cond, Cond::SIGN | Cond::NO_SIGN)) {
+        return;
+    }
+    let setter = earlier.iter().rev().find(|inst| inst.writes() & value.bit() != 0 || inst.flags() != Flags::Keeps);
+    let sets = |inst: &Inst| {
+        // A shift by nothing leaves the flags alone.
+        let idle = inst.immediate == 0 && inst.form().is_some_and(|form| form.immediate > 0);
+        !idle
+            && inst.writes() == value.bit()
+            && inst.form().is_some_and(|own| own.flags == Flags::Result && own.wide == form.wide)
+    };
+    if setter.is_some_and(sets) {
+        block.insts.remove(block.insts.len() - 2);
+    }
+}
+
+/// Puts `vzeroupper` wherever control may pass to other code, which may be SSE, with the upper halves in use.
+fn clear_upper_halves(function: &mut Function) {
+    let dirties = |inst: &Inst| {
+        inst.form().is_some_and(|form| form.long) || (inst.action == Action::Move && inst.immediate == 32)
+    };
+    let leaves = |inst: &Inst| matches!(inst.action, Action::Call(_) | Action::Return);
+    let last_event = |block: &Block| block.insts.iter().rfind(|inst| dirties(inst) || leaves(inst)).map(dirties);
+    let mut dirty_on_entry = vec![false; function.blocks.len()];
+    let mut work: Vec<&Block> = function.blocks.iter().filter(|block| last_event(block) == Some(true)).collect();
+    while let Some(block) = work.pop() {
+        for &successor in &block.successors {
+            let next = &function.blocks[successor];
+            if !std::mem::replace(&mut dirty_on_entry[successor], true) && last_event(next).is_none() {
+                work.push(next);
+            }
+        }
+    }
+    for (block, mut dirty) in function.blocks.iter_mut().zip(dirty_on_entry) {
+        for inst in std::mem::take(&mut block.insts) {
+            if leaves(&inst) && std::mem::take(&mut dirty) {
+                block.insts.push(Inst { loc: inst.loc, ..Inst::new(form::VZEROUPPER) });
+            }
+            dirty |= dirties(&inst);
+            block.insts.push(inst);
+        }
+    }
+}

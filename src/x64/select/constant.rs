@@ -1,0 +1,152 @@
+//! Constants that no immediate can hold: in a register for the length of a loop if one is to spare, else in memory.
+
+use regalloc2::{RegClass, VReg};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::Selector;
+use crate::ir::eval::Value;
+use crate::ir::{BlockId, Const, Kind, Op, Operand, TableId, Type, Var};
+use crate::x64::form;
+use crate::x64::mir::{Action, Anchor, Base, Inst, Mem, Reg, class_of};
+use crate::x64::nesting::Loop;
+
+/// The registers of each class that a loop may fill with values that last. The rest are for its temporaries.
+const LASTING: [usize; 2] = [12, 13];
+
+#[derive(Default)]
+pub(super) struct Constants {
+    tables: Vec<i32>,
+    pooled: FxHashMap<Vec<u8>, i32>,
+    /// For each loop, how many more constants of each class it has room for.
+    room: Vec<[usize; 2]>,
+    held: FxHashMap<(usize, Const), VReg>,
+    /// What goes at the end of the blocks in front of loops.
+    hoisted: FxHashMap<BlockId, Vec<Inst>>,
+}
+
+impl Constants {
+    pub fn table(&self, table: TableId) -> Mem {
+        Mem::new(Base::Anchor(Anchor::Pool), self.tables[table.index()])
+    }
+
+    pub fn take_hoisted(&mut self, block: BlockId) -> Vec<Inst> {
+        self.hoisted.remove(&block).unwrap_or_default()
+    }
+}
+
+fn append(pool: &mut Vec<u8>, bytes: &[u8], align: usize) -> i32 {
+    let offset = pool.len().next_multiple_of(align);
+    pool.resize(offset, 0);
+    pool.extend(bytes);
+    offset as i32
+}
+
+impl Selector<'_> {
+    pub(super) fn prepare_constants(&mut self) {
+        self.constants.tables =
+            self.function.tables.iter().map(|table| append(&mut self.out.pool, &table.bytes, 32)).collect();
+        self.constants.room = self.nesting.loops.iter().map(|enclosing| self.room_in(enclosing)).collect();
+    }
+
+    fn room_in(&self, enclosing: &Loop) -> [usize; 2] {
+        let blocks = || {
+            self.nesting.order[enclosing.span.clone()]
+                .iter()
+                .filter(|&&block| !self.nesting.is_cold(block))
+                .map(|&block| &self.function.blocks[block])
+        };
+        if !enclosing.innermost
+            || blocks().flat_map(|block| &block.insts).any(|inst| matches!(inst.kind, Kind::Call(_)))
+        {
+            return [0, 0];
+        }
+        let used = blocks().flat_map(|block| block.uses()).filter_map(|operand| self.survey.root(operand).var());
+        let invariants = used.filter(|&var| !self.nesting.holds(enclosing, self.definitions.block(var)));
+        let carried = &self.function.blocks[self.nesting.order[enclosing.span.start]].params;
+        let lasting: FxHashSet<Var> = invariants.chain(carried.iter().copied()).collect();
+        [0, 1].map(|class| {
+            LASTING[class]
+                .saturating_sub(lasting.iter().filter(|&&var| self.vreg(var).class() as usize == class).count())
+        })
+    }
+
+    /// A register that holds `constant` throughout the current loop.
+    pub(super) fn hoisted(&mut self, constant: Const) -> Option<VReg> {
+        let index = self.nesting.loop_index(self.block).filter(|_| !self.nesting.is_cold(self.block))?;
+        let constant = match constant.bits {
+            0 if class_of(constant.ty) == RegClass::Float => {
+                Const::new(Type::I64.with_lanes(constant.ty.bytes().max(16) / 8), 0)
+            }
+            bits if class_of(constant.ty) == RegClass::Int => Const::new(Type::I64, bits),
+            _ => constant,
+        };
+        if let Some(&held) = self.constants.held.get(&(index, constant)) {
+            return Some(held);
+        }
+        let room = &mut self.constants.room[index][class_of(constant.ty) as usize];
+        *room = room.checked_sub(1)?;
+        let start = self.code.len();
+        let held = self.materialize(constant);
+        self.constants.hoisted.entry(self.nesting.loops[index].before).or_default().extend(self.code.drain(start..));
+        self.constants.held.insert((index, constant), held);
+        Some(held)
+    }
+
+    /// Puts `constant` in a new register. The flags are kept.
+    pub(super) fn materialize(&mut self, constant: Const) -> VReg {
+        let (ty, result) = (constant.ty, self.temporary(constant.ty));
+        let to = Reg::write(result);
+        let inst = if class_of(ty) == RegClass::Int {
+            Inst::from(Action::Constant).reg(to).immediate(constant.bits as i64)
+        } else if constant.bits == 0 {
+            Inst::from(Action::Idiom(form::VPXOR)).reg(to)
+        } else if constant.signed() == -1 {
+            Inst::from(Action::Idiom(form::VPCMPEQD.at(ty))).reg(to)
+        } else {
+            Inst::load(ty, to, self.intern(Value::from(constant), ty.bytes()))
+        };
+        self.emit(inst);
+        result
+    }
+
+    /// The value of a constant, or of a vector of constants.
+    pub(super) fn literal(&self, operand: Operand) -> Option<Value> {
+        match self.survey.root(operand) {
+            Operand::Const(constant) => Some(constant.into()),
+            root => {
+                let (_, lanes) = self.operation(root).filter(|&(op, _)| op == Op::Vector)?;
+                let lanes: Vec<Const> = lanes.iter().map(|lane| lane.constant()).collect::<Option<_>>()?;
+                Some(Value::from_lanes(self.type_of(root), |index| lanes[index].bits))
+            }
+        }
+    }
+
+    pub(super) fn is_literal(&self, operand: Operand) -> bool {
+        self.literal(operand).is_some()
+    }
+
+    /// Where `bytes` of a literal lie in memory, unless it is better read from a register.
+    pub(super) fn pooled(&mut self, operand: Operand, bytes: u32) -> Option<Mem> {
+        let value = self.literal(operand)?;
+        let in_register = match self.survey.root(operand) {
+            Operand::Const(constant) => {
+                constant.bits == 0 || class_of(constant.ty) == RegClass::Int || self.hoisted(constant).is_some()
+            }
+            root => self.is_invariant(root),
+        };
+        (!in_register).then(|| self.intern(value, bytes))
+    }
+
+    pub(super) fn intern(&mut self, value: Value, bytes: u32) -> Mem {
+        let bytes = &value.bytes[..bytes as usize];
+        let entry = self.constants.pooled.entry(bytes.to_vec());
+        Mem::new(Base::Anchor(Anchor::Pool), *entry.or_insert_with(|| append(&mut self.out.pool, bytes, bytes.len())))
+    }
+}
+
+/// The value of a scalar integer constant that fits a sign-extended immediate.
+pub(super) fn immediate(operand: Operand) -> Option<i64> {
+    let constant = operand.constant()?;
+    let value = if constant.ty == Type::I1 { constant.bits as i64 } else { constant.signed() };
+    i32::try_from(value).is_ok().then_some(value)
+}
