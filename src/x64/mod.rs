@@ -31,6 +31,7 @@ pub use listing::{Line, Listing};
 
 use crate::diagnostic::Diagnostic;
 use crate::ir::{Function, Linkage, Module, SymbolKind, Visibility};
+use crate::transform::canonicalize;
 use emit::Code;
 use frame::Frame;
 use image::Image;
@@ -52,7 +53,7 @@ pub struct Compiled {
     sources: Vec<(u64, Line)>,
 }
 
-/// Compiles a module whose functions are in canonical form.
+/// Compiles a valid module. A listing names the blocks of its canonical form.
 pub fn compile(module: &Module, options: &Options) -> Result<Compiled, Diagnostic> {
     check_data_size(module)?;
     let direct = direct_symbols(module, options);
@@ -80,6 +81,7 @@ struct Translation {
 
 /// `None` if the frame is too large.
 fn translate(mut function: Function, direct: &[bool]) -> Option<Translation> {
+    canonicalize(&mut function);
     let origins = edges::prepare(&mut function);
     let nesting = Nesting::new(&function);
     legalize::legalize(&mut function, &nesting);
