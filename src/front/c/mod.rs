@@ -1,7 +1,28 @@
 //! C11, with the GNU forms that real code uses.
+//!
+//! The system's preprocessor makes text, `token` splits it, `parse` builds the typed tree of `ast`, and `lower`
+//! turns the part of that tree that the program can reach into IR.
 
-use crate::diagnostic::Diagnostic;
-use crate::ir::Module;
+mod ast;
+mod data;
+mod fold;
+mod layout;
+mod literal;
+mod lower;
+mod operator;
+mod parse;
+mod preprocess;
+mod problem;
+mod token;
+mod types;
+
+pub use preprocess::preprocess;
+
+use crate::diagnostic::{Diagnostic, Severity};
+use crate::ir::{Module, Visibility};
+
+/// Holds the deepest nesting that the parser accepts, in any build. Pages that are not touched cost nothing.
+const STACK_BYTES: usize = 512 << 20;
 
 /// How C source is read.
 #[derive(Clone, Debug, Default)]
@@ -10,18 +31,51 @@ pub struct Options {
     pub preprocessor: Vec<String>,
     /// Signed arithmetic wraps.
     pub wrapv: bool,
+    /// Plain `char` is unsigned.
+    pub unsigned_char: bool,
+    /// Calls to `memcpy`, `sqrt` and the like stay calls.
+    pub no_builtin: bool,
+    /// `inline` and `extern inline` swap meanings, as before C99.
+    pub gnu89_inline: bool,
+    /// Keywords that the chosen standard leaves free for use as names.
+    pub free_words: Vec<&'static str>,
+    /// Of definitions that state none.
+    pub visibility: Visibility,
 }
 
-/// Preprocesses and compiles `source`, the decoded contents of the file `name`. Warnings come with the module.
-pub fn compile(name: &str, source: &str, options: &Options) -> Result<(Module, Vec<Diagnostic>), Diagnostic> {
-    compile_preprocessed(name, source.as_bytes(), options)
+/// A module, and the warnings about its source.
+pub type Compiled = (Module, Vec<Diagnostic>);
+
+/// Preprocesses and compiles `source`, the contents of the file `name`.
+pub fn compile(name: &str, source: impl AsRef<[u8]>, options: &Options) -> Result<Compiled, Diagnostic> {
+    let source = preprocess::narrowed(source.as_ref());
+    let (text, mut warnings) = preprocess(name, &source, options)?;
+    let read = |file: &str| if file == name { Some(source.to_vec()) } else { preprocess::read_regular(file) };
+    let (module, more) = translate(name, &text, options, &read)?;
+    warnings.extend(more);
+    Ok((module, warnings))
 }
 
-/// Compiles text that needs no preprocessing. It starts no other program.
-pub fn compile_preprocessed(
-    _name: &str,
-    _text: &[u8],
-    _options: &Options,
-) -> Result<(Module, Vec<Diagnostic>), Diagnostic> {
-    Err(Diagnostic::error("the C front end is not written yet"))
+/// Compiles text that needs no preprocessing. It starts no other program and reads no file.
+pub fn compile_preprocessed(name: &str, text: &[u8], options: &Options) -> Result<Compiled, Diagnostic> {
+    let text = preprocess::narrowed(text);
+    translate(name, &text, options, &|file| (file == name).then(|| text.to_vec()))
+}
+
+fn translate(name: &str, text: &[u8], options: &Options, read: problem::Reader) -> Result<Compiled, Diagnostic> {
+    let work = || {
+        let (source, failure) = token::split(name, text, options);
+        let mut reporter = problem::Reporter::new(&source, read);
+        let translated = failure.map_or_else(|| parse::unit(&source, options), Err).and_then(|(unit, warnings)| {
+            let module = lower::module(unit, source.files.clone(), options)?;
+            Ok((module, warnings))
+        });
+        let (module, warnings) = translated.map_err(|problem| reporter.describe(problem, Severity::Error))?;
+        Ok((module, warnings.into_iter().map(|warning| reporter.describe(warning, Severity::Warning)).collect()))
+    };
+    std::thread::scope(|scope| {
+        let thread = std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work);
+        let thread = thread.map_err(|error| Diagnostic::error(format!("cannot start the C parser: {error}")))?;
+        thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    })
 }
