@@ -16,19 +16,20 @@ mod problem;
 mod token;
 mod types;
 
+use std::path::PathBuf;
+
 pub use preprocess::preprocess;
 
 use crate::diagnostic::{Diagnostic, Severity};
 use crate::ir::{Module, Visibility};
-
-/// Holds the deepest nesting that the parser accepts, in any build. Pages that are not touched cost nothing.
-const STACK_BYTES: usize = 512 << 20;
 
 /// How C source is read.
 #[derive(Clone, Debug, Default)]
 pub struct Options {
     /// Arguments for the system's `cc -E`, such as `-Iinclude` and `-DN=4`.
     pub preprocessor: Vec<String>,
+    /// Where the preprocessor writes the rule that `-MD` and the like ask for.
+    pub dependency_file: Option<PathBuf>,
     /// Signed arithmetic wraps.
     pub wrapv: bool,
     /// Plain `char` is unsigned.
@@ -48,8 +49,8 @@ pub type Compiled = (Module, Vec<Diagnostic>);
 
 /// Preprocesses and compiles `source`, the contents of the file `name`.
 pub fn compile(name: &str, source: impl AsRef<[u8]>, options: &Options) -> Result<Compiled, Diagnostic> {
-    let source = preprocess::narrowed(source.as_ref());
-    let (text, mut warnings) = preprocess(name, &source, options)?;
+    let source = source.as_ref();
+    let (text, mut warnings) = preprocess(name, source, options)?;
     let read = |file: &str| if file == name { Some(source.to_vec()) } else { preprocess::read_regular(file) };
     let (module, more) = translate(name, &text, options, &read)?;
     warnings.extend(more);
@@ -58,24 +59,17 @@ pub fn compile(name: &str, source: impl AsRef<[u8]>, options: &Options) -> Resul
 
 /// Compiles text that needs no preprocessing. It starts no other program and reads no file.
 pub fn compile_preprocessed(name: &str, text: &[u8], options: &Options) -> Result<Compiled, Diagnostic> {
-    let text = preprocess::narrowed(text);
-    translate(name, &text, options, &|file| (file == name).then(|| text.to_vec()))
+    translate(name, text, options, &|file| (file == name).then(|| text.to_vec()))
 }
 
+/// The parser's limits assume the stack of `threads::with_room`.
 fn translate(name: &str, text: &[u8], options: &Options, read: problem::Reader) -> Result<Compiled, Diagnostic> {
-    let work = || {
-        let (source, failure) = token::split(name, text, options);
-        let mut reporter = problem::Reporter::new(&source, read);
-        let translated = failure.map_or_else(|| parse::unit(&source, options), Err).and_then(|(unit, warnings)| {
-            let module = lower::module(unit, source.files.clone(), options)?;
-            Ok((module, warnings))
-        });
-        let (module, warnings) = translated.map_err(|problem| reporter.describe(problem, Severity::Error))?;
-        Ok((module, warnings.into_iter().map(|warning| reporter.describe(warning, Severity::Warning)).collect()))
-    };
-    std::thread::scope(|scope| {
-        let thread = std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work);
-        let thread = thread.map_err(|error| Diagnostic::error(format!("cannot start the C parser: {error}")))?;
-        thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-    })
+    let (source, failure) = token::split(name, text, options);
+    let mut reporter = problem::Reporter::new(&source, read);
+    let translated = failure.map_or_else(|| parse::unit(&source, options), Err).and_then(|(unit, warnings)| {
+        let module = lower::module(unit, source.files.clone(), options)?;
+        Ok((module, warnings))
+    });
+    let (module, warnings) = translated.map_err(|problem| reporter.describe(problem, Severity::Error))?;
+    Ok((module, warnings.into_iter().map(|warning| reporter.describe(warning, Severity::Warning)).collect()))
 }

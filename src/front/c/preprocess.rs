@@ -1,11 +1,14 @@
 //! Runs the system's preprocessor, with predefined macros that promise only what loopsat supports.
 
-use std::borrow::Cow;
 use std::path::Path;
 use std::process::{Command, Stdio};
 
 use super::Options;
 use crate::diagnostic::{Diagnostic, Position};
+use crate::front::Source;
+
+/// The name of the temporary file for source that `cc` cannot read where it is.
+const COPY: &str = "loopsat-input.c";
 
 const DEFINED: &[&str] = &[
     "__loopsat__=1",
@@ -24,20 +27,6 @@ const UNDEFINED: &str = "__MMX__ __MMX_WITH_SSE__ __SSE__ __SSE2__ __SSE_MATH__ 
     __ATOMIC_HLE_ACQUIRE __ATOMIC_HLE_RELEASE __GCC_HAVE_SYNC_COMPARE_AND_SWAP_1 \
     __GCC_HAVE_SYNC_COMPARE_AND_SWAP_2 __GCC_HAVE_SYNC_COMPARE_AND_SWAP_4 __GCC_HAVE_SYNC_COMPARE_AND_SWAP_8";
 
-/// Source text in an encoding that extends ASCII. UTF-16 becomes UTF-8, and all else keeps its bytes.
-pub fn narrowed(source: &[u8]) -> Cow<'_, [u8]> {
-    let (unit, rest): (fn([u8; 2]) -> u16, _) = match source {
-        [0xef, 0xbb, 0xbf, rest @ ..] => return rest.into(),
-        [0xff, 0xfe, rest @ ..] => (u16::from_le_bytes, rest),
-        [0xfe, 0xff, rest @ ..] => (u16::from_be_bytes, rest),
-        [1..=255, 0, ..] => (u16::from_le_bytes, source),
-        [0, 1..=255, ..] => (u16::from_be_bytes, source),
-        _ => return source.into(),
-    };
-    let units: Vec<u16> = rest.as_chunks().0.iter().copied().map(unit).collect();
-    String::from_utf16_lossy(&units).into_bytes().into()
-}
-
 /// The contents of a file, unless it is a pipe or a device, which cannot be read twice.
 pub fn read_regular(path: &str) -> Option<Vec<u8>> {
     Path::new(path).is_file().then(|| std::fs::read(path).ok())?
@@ -45,7 +34,6 @@ pub fn read_regular(path: &str) -> Option<Vec<u8>> {
 
 /// The preprocessed form of `source`, the contents of the file `name`, and the preprocessor's warnings.
 pub fn preprocess(name: &str, source: &[u8], options: &Options) -> Result<(Vec<u8>, Vec<Diagnostic>), Diagnostic> {
-    let source = narrowed(source);
     let mut command = Command::new("cc");
     command.args(["-E", "-x", "c", "-fdiagnostics-color=never"]).env("LC_ALL", "C").stdin(Stdio::null());
     command.args(UNDEFINED.split_whitespace().map(|name| format!("-U{name}")));
@@ -53,15 +41,18 @@ pub fn preprocess(name: &str, source: &[u8], options: &Options) -> Result<(Vec<u
     command.args(options.unsigned_char.then_some("-funsigned-char"));
     command.args(options.gnu89_inline.then_some("-fgnu89-inline"));
 
+    command.args(options.dependency_file.iter().flat_map(|file| [Path::new("-MF"), file]));
+
     let on_disk = read_regular(name).filter(|_| !name.starts_with(['-', '@']) && !name.starts_with("/dev/"));
     let mut folder = None;
-    if on_disk.is_some_and(|bytes| bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&bytes) == &*source) {
+    let is_same = |bytes: &[u8]| bytes == source || Source::new(name, bytes).is_ok_and(|file| file.bytes == source);
+    if on_disk.is_some_and(|bytes| !bytes.contains(&0) && is_same(&bytes)) {
         command.arg(name);
     } else {
         let failed = |error| Diagnostic::error(format!("cannot write a temporary file: {error}"));
-        let copy = folder.insert(tempfile::tempdir().map_err(failed)?).path().join("loopsat-input.c");
+        let copy = folder.insert(tempfile::tempdir().map_err(failed)?).path().join(COPY);
         let quoted = name.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n");
-        std::fs::write(&copy, [format!("#line 1 \"{quoted}\"\n").as_bytes(), &source].concat()).map_err(failed)?;
+        std::fs::write(&copy, [format!("#line 1 \"{quoted}\"\n").as_bytes(), source].concat()).map_err(failed)?;
         let beside = Path::new(name).parent().filter(|parent| !parent.as_os_str().is_empty());
         command.arg("-iquote").arg(beside.unwrap_or(Path::new("."))).arg(copy);
     }
@@ -72,7 +63,6 @@ pub fn preprocess(name: &str, source: &[u8], options: &Options) -> Result<(Vec<u
     })?;
     let said = String::from_utf8_lossy(&output.stderr);
     let messages = |marker: &'static str, make: fn(String) -> Diagnostic| {
-        let source = &source;
         said.lines().filter_map(move |line| {
             let (place, message) = line.split_once(marker)?;
             let diagnostic = make(message.to_owned());
@@ -85,6 +75,13 @@ pub fn preprocess(name: &str, source: &[u8], options: &Options) -> Result<(Vec<u
     if !output.status.success() {
         let error = messages(" error: ", Diagnostic::error).next();
         return Err(error.unwrap_or_else(|| Diagnostic::error(format!("`cc -E` failed: {}", said.trim()))));
+    }
+    if let (Some(folder), Some(file)) = (folder, &options.dependency_file) {
+        // The rule has to name the source, not its copy.
+        let original = if Path::new(name).is_file() { name.replace(' ', "\\ ") } else { String::new() };
+        let copy = folder.path().join(COPY).display().to_string();
+        let rewritten = std::fs::read_to_string(file).and_then(|rule| std::fs::write(file, rule.replace(&copy, &original)));
+        rewritten.map_err(|error| Diagnostic::error(format!("cannot write {}: {error}", file.display())))?;
     }
     let warnings = messages(" warning: ", Diagnostic::warning).collect();
     Ok((output.stdout, warnings))

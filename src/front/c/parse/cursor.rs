@@ -7,6 +7,7 @@ use crate::ir::Loc;
 
 const DEEPEST_NESTING: usize = 2_000;
 const MOST_OPERATORS: usize = 50_000;
+const MOST_WARNINGS: usize = 1_000;
 
 /// How near the limits the parser is.
 #[derive(Clone, Copy, Default)]
@@ -94,9 +95,10 @@ impl<'a> Parser<'a> {
         }
     }
 
-    pub fn warn(&mut self, loc: Loc, message: impl Into<String>) {
-        if !self.peek().mode.system_header {
-            self.warnings.push(Problem::new(loc, message));
+    /// `name` is what gcc's `-W` flags call the warning.
+    pub fn warn(&mut self, loc: Loc, name: &str, message: impl std::fmt::Display) {
+        if !self.peek().mode.system_header && self.warnings.len() < MOST_WARNINGS {
+            self.warnings.push(Problem::new(loc, format!("{message} [-W{name}]")));
         }
     }
 

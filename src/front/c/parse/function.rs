@@ -55,7 +55,7 @@ impl<'a> Parser<'a> {
         self.function.body.params = locals;
         let mut statements: Vec<Stmt> = lengths.into_iter().map(Stmt::Expr).collect();
         if !names.is_empty() {
-            self.warn(loc, format!("`{name}` has an old-style definition"));
+            self.warn(loc, "old-style-definition", format!("`{name}` has an old-style definition"));
             self.old_style_parameters(id, &names, loc, &mut statements)?;
         }
         self.check_signature(loc)?;

@@ -232,7 +232,7 @@ impl Parser<'_> {
         if levels[0].part.ty.is_exotic() {
             return Err(Problem::unsupported(loc, format!("a `{}` constant", levels[0].part.ty)));
         }
-        self.warn(loc, "this initializer has no element left to go to");
+        self.warn(loc, "excess-initializers", "this initializer has no element left to go to");
         if self.is("{") && value.is_none() { self.skip_group() } else { Ok(()) }
     }
 
@@ -271,7 +271,7 @@ impl Parser<'_> {
             items.set(&character, Expr::int(unit, element.clone(), value.loc));
         }
         if length > room + 1 {
-            self.warn(value.loc, "this string is too long for its array");
+            self.warn(value.loc, "excess-initializers", "this string is too long for its array");
         }
         Ok(length)
     }

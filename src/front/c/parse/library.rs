@@ -87,7 +87,7 @@ impl Parser<'_> {
         let id = self.linked_named(name, &self.library_type(name).unwrap_or_else(|| Type::function(unknown)), loc);
         if is_new {
             self.implicit.insert(id);
-            self.warn(loc, format!("implicit declaration of the function `{name}`"));
+            self.warn(loc, "implicit-function-declaration", format!("implicit declaration of the function `{name}`"));
         }
         Ok(self.global(id, loc))
     }

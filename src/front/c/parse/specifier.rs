@@ -149,7 +149,7 @@ impl<'a> Parser<'a> {
         if token.kind == Kind::Name && (next.kind == Kind::Name || next.text == "*" || self.starts_type(next)) {
             return fail(token.loc, format!("`{}` is not a known type", token.text));
         }
-        self.warn(loc, "no type is given, so it is `int`");
+        self.warn(loc, "implicit-int", "no type is given, so it is `int`");
         Ok(Type::INT)
     }
 

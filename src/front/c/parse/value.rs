@@ -91,7 +91,8 @@ impl Parser<'_> {
             (None, None) => false,
         };
         if suspect {
-            self.warn(loc, format!("`{from}` becomes `{}` without a cast", to.unqualified()));
+            let name = if from.is_pointer() && to.is_pointer() { "incompatible-pointer-types" } else { "int-conversion" };
+self.warn(loc, name, format!("`{from}` becomes `{}` without a cast", to.unqualified()));
         }
         Ok(convert(value, to))
     }
