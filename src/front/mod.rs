@@ -59,7 +59,7 @@ pub fn compile(
     options: &c::Options,
 ) -> Result<(Module, Vec<Diagnostic>), Diagnostic> {
     match language {
-        Language::C => c::compile(&source.name, &source.text(), options),
+        Language::C => c::compile(&source.name, &source.bytes, options),
         Language::Bril => Ok((bril::compile(&source.name, &source.text())?, Vec::new())),
         Language::Tac => Ok((tac::parse(&source.name, &source.text())?, Vec::new())),
     }

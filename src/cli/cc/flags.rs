@@ -20,7 +20,10 @@ pub enum Goal {
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Item {
-    Source { path: PathBuf, preprocessed: bool },
+    Source {
+        path: PathBuf,
+        preprocessed: bool,
+    },
     /// An object or a library.
     File(PathBuf),
     LinkerFlag(String),
@@ -217,7 +220,8 @@ impl Flags {
         let mut known = [OWN, PREPROCESSOR_WITH_VALUE, LINKER_WITH_VALUE].into_iter().flat_map(str::split_whitespace);
         let flag = known.find(|flag| word.starts_with(flag)).ok_or_else(|| unsupported(word))?;
         let joined = Some(word[flag.len()..].to_owned()).filter(|value| !value.is_empty());
-        let value = joined.or_else(|| rest.next()).ok_or_else(|| Diagnostic::error(format!("`{flag}` needs a value")))?;
+        let value =
+            joined.or_else(|| rest.next()).ok_or_else(|| Diagnostic::error(format!("`{flag}` needs a value")))?;
         match flag {
             "-o" => self.output = Some(value.into()),
             "-x" => self.language = (value != "none").then_some(value),

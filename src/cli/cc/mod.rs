@@ -116,14 +116,17 @@ impl Driver {
 
     fn run(&self) -> Outcome {
         let Flags { goal, output, items, .. } = &self.flags;
-        let is_library = |item: &Item| matches!(item, Item::LinkerFlag(flag) if flag == "-l" || flag.starts_with("-Wl,"));
+        let is_library =
+            |item: &Item| matches!(item, Item::LinkerFlag(flag) if flag == "-l" || flag.starts_with("-Wl,"));
         let has_objects = items.iter().any(|item| matches!(item, Item::File(_)) || is_library(item));
         match self.sources().count() {
             0 if *goal == Goal::Link && has_objects => {}
             0 if self.flags.verbose => return Ok(ExitCode::SUCCESS),
             0 => return Err(Failure::Usage(Diagnostic::error("no input files").with_help("see `loopsat cc --help`"))),
             2.. if output.is_some() && *goal != Goal::Link => {
-                return Err(Failure::Usage(Diagnostic::error("with -c or -E, -o can name the output of only one file")));
+                return Err(Failure::Usage(Diagnostic::error(
+                    "with -c or -E, -o can name the output of only one file",
+                )));
             }
             _ => {}
         }

@@ -80,7 +80,8 @@ pub fn preprocess(name: &str, source: &[u8], options: &Options) -> Result<(Vec<u
         // The rule has to name the source, not its copy.
         let original = if Path::new(name).is_file() { name.replace(' ', "\\ ") } else { String::new() };
         let copy = folder.path().join(COPY).display().to_string();
-        let rewritten = std::fs::read_to_string(file).and_then(|rule| std::fs::write(file, rule.replace(&copy, &original)));
+        let rewritten =
+            std::fs::read_to_string(file).and_then(|rule| std::fs::write(file, rule.replace(&copy, &original)));
         rewritten.map_err(|error| Diagnostic::error(format!("cannot write {}: {error}", file.display())))?;
     }
     let warnings = messages(" warning: ", Diagnostic::warning).collect();

@@ -193,7 +193,11 @@ impl<'a> Parser<'a> {
         let ty = self.result_type();
         if self.is(";") {
             if !ty.is_void() {
-                self.warn(loc, "return-type", format!("`return` gives no value, but `{}` returns `{ty}`", self.function.name));
+                self.warn(
+                    loc,
+                    "return-type",
+                    format!("`return` gives no value, but `{}` returns `{ty}`", self.function.name),
+                );
             }
             return Ok(None);
         }

@@ -91,8 +91,9 @@ impl Parser<'_> {
             (None, None) => false,
         };
         if suspect {
-            let name = if from.is_pointer() && to.is_pointer() { "incompatible-pointer-types" } else { "int-conversion" };
-self.warn(loc, name, format!("`{from}` becomes `{}` without a cast", to.unqualified()));
+            let name =
+                if from.is_pointer() && to.is_pointer() { "incompatible-pointer-types" } else { "int-conversion" };
+            self.warn(loc, name, format!("`{from}` becomes `{}` without a cast", to.unqualified()));
         }
         Ok(convert(value, to))
     }
