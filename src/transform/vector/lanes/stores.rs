@@ -1,0 +1,140 @@
+//! Stores: consecutive, reversed, interleaved, masked, and lane by lane. None writes a byte that the source would not.
+
+use super::loads::WINDOW;
+use super::{Lanes, REGISTER_BYTES};
+use crate::ir::{Kind, Op, Operand, Type};
+use crate::transform::vector::body::{Store, Track};
+use crate::transform::vector::graph::Graph;
+
+/// A store that waits until the step has made all its loads.
+struct Write {
+    address: Operand,
+    value: Operand,
+    mask: Option<Operand>,
+}
+
+impl Lanes<'_, '_> {
+    pub(super) fn store_all(&mut self) {
+        let stores: Vec<(usize, Store)> = self.body.stores().collect();
+        let rounds = stores.iter().map(|&(track, _)| self.part_count(self.body.tracks[track].ty)).max().unwrap_or(0);
+        let mut writes = Vec::new();
+        // Parts that cover the same iterations are made together, since they share what they are made of.
+        for round in 0..rounds {
+            for &(track, store) in &stores {
+                let period = rounds / self.part_count(self.body.tracks[track].ty);
+                if (round + 1) % period == 0 {
+                    self.plan_writes(track, store, round / period, &mut writes);
+                }
+            }
+        }
+        for Write { address, value, mask } in writes {
+            match mask {
+                Some(mask) => self.inside().effect(Kind::MaskedStore, &[address, value, mask]),
+                None => self.inside().store(address, value),
+            }
+        }
+    }
+
+    fn plan_writes(&mut self, track: usize, store: Store, index: u32, writes: &mut Vec<Write>) {
+        let element = self.body.tracks[track].ty;
+        let step = self.body.tracks[track].step().expect("a store should have a constant step");
+        let (ty, size) = (self.register(element), i64::from(element.bytes()));
+        let (lanes, first) = (u32::from(ty.lanes), index * u32::from(ty.lanes));
+        if step == size || (step == -size && ty.bytes() >= 16) {
+            let value = self.value_part(store.value, index);
+            let value = if step < 0 { self.reversed(value) } else { value };
+            if store.mask == Graph::TRUE {
+                return writes.push(Write {
+                    address: self.address(track, Self::lowest(step, first, lanes)),
+                    value,
+                    mask: None,
+                });
+            }
+            if let Some([address, mask]) = self.masked_access(track, store.mask, index) {
+                return writes.push(Write { address, value, mask: Some(mask) });
+            }
+        }
+        if store.mask != Graph::TRUE {
+            return self.refuse("AVX2 cannot mask a store that is made under a condition");
+        }
+        let is_written =
+            |other: &Track| other.ty.bits() == element.bits() && other.store.is_some_and(|it| it.mask == Graph::TRUE);
+        let group = self.group(track, is_written);
+        let has_no_gap =
+            size * group.len() as i64 == step.abs() && group.windows(2).all(|pair| pair[1].0 - pair[0].0 == size);
+        if !has_no_gap || ty.bytes() < 16 {
+            for lane in first..first + lanes {
+                let value = self.extract(store.value, lane);
+                writes.push(Write { address: self.address(track, step * i64::from(lane)), value, mask: None });
+            }
+        } else if group[0].1 == track {
+            let members: Vec<usize> = group.into_iter().map(|(_, member)| member).collect();
+            self.plan_interleaved(&members, step, index, writes);
+        }
+    }
+
+    /// Writes one part of each of the tracks that together fill a step.
+    fn plan_interleaved(&mut self, members: &[usize], step: i64, index: u32, writes: &mut Vec<Write>) {
+        let element = self.body.tracks[members[0]].ty.as_int();
+        let mut parts = Vec::new();
+        for &member in members {
+            let store = self.body.tracks[member].store.expect("a member should be stored");
+            let part = self.value_part(store.value, index);
+            parts.push(self.regroup(part, element));
+        }
+        let mixed =
+            if step > 0 && parts.len().is_power_of_two() { self.zip(parts) } else { self.weave(&parts, step < 0) };
+
+        // Each half of the mixed registers holds, one after another, what the same half of the parts becomes.
+        let (ty, lanes) = (self.register(element), WINDOW as u32 / element.bytes());
+        let halves: &[Op] = match ty.bytes() {
+            REGISTER_BYTES if step > 0 => &[Op::LowHalf, Op::HighHalf],
+            REGISTER_BYTES => &[Op::HighHalf, Op::LowHalf],
+            _ => &[Op::Copy],
+        };
+        let pieces: Vec<Operand> = halves
+            .iter()
+            .flat_map(|&op| mixed.iter().map(move |&it| (op, it)))
+            .map(|(op, it)| self.op(op, &[it]))
+            .collect();
+        let lowest = Self::lowest(step, index * u32::from(ty.lanes), lanes * halves.len() as u32);
+        for (rank, pair) in (0..).zip(pieces.chunks(2)) {
+            let value = self.combine(Op::Concat, pair);
+            writes.push(Write { address: self.address(members[0], lowest + rank * 2 * WINDOW), value, mask: None });
+        }
+    }
+
+    /// Interleaves a power of two of registers within each 128 bits, by rounds of perfect shuffles.
+    fn zip(&mut self, mut parts: Vec<Operand>) -> Vec<Operand> {
+        for _ in 0..parts.len().ilog2() {
+            let (low, high) = parts.split_at(parts.len() / 2);
+            parts = low
+                .iter()
+                .zip(high)
+                .flat_map(|(&a, &b)| [Op::ZipLow, Op::ZipHigh].map(|op| self.op(op, &[a, b])))
+                .collect();
+        }
+        parts
+    }
+
+    /// Interleaves any number of registers within each 128 bits, with the last lane first if `backwards`.
+    fn weave(&mut self, parts: &[Operand], backwards: bool) -> Vec<Operand> {
+        let size = self.type_of(parts[0]).element().bytes() as usize;
+        let mix = |rank: usize| {
+            let mut pieces = Vec::new();
+            for (member, &part) in parts.iter().enumerate() {
+                let source = |byte: usize| {
+                    let place = (rank * 16 + byte % 16) / size;
+                    let lane = if backwards { 16 / size - 1 - place / parts.len() } else { place / parts.len() };
+                    (place % parts.len() == member).then_some(lane * size + byte % size)
+                };
+                if (0..16).any(|byte| source(byte).is_some()) {
+                    pieces.push(self.shuffle(part, source));
+                }
+            }
+            let bytes = self.combine(Op::Or, &pieces);
+            self.regroup(bytes, Type::I8)
+        };
+        (0..parts.len()).map(mix).collect()
+    }
+}
