@@ -25,4 +25,5 @@ mod x64;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::cli::main;
+    pub use crate::verify::targets;
 }

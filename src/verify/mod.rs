@@ -19,3 +19,4 @@ mod panics;
 mod random;
 pub mod reduce;
 mod sketch;
+pub mod targets;

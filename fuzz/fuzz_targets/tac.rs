@@ -1,0 +1,4 @@
+//! The .tac parser refuses the input or makes valid IR of it.
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| loopsat::internal::targets::tac(input));
