@@ -6,6 +6,7 @@ use arbitrary::Unstructured;
 
 use super::check::Checker;
 use super::{blame, campaign, generate};
+use crate::egraph::RuleSet;
 use crate::front::{self, Language, Source, c};
 use crate::ir::{self, Module};
 use crate::pipeline::Config;
@@ -61,10 +62,12 @@ fn on_large_stack(work: impl FnOnce() + Send) {
     POOL.install(work);
 }
 
+/// The rules that load are also tested, as they are for `--rules`.
 pub fn rules(text: &[u8]) {
     on_large_stack(|| {
-        if let Ok(source) = Source::new("input.rules", text) {
-            let _ = CONFIG.rules.clone().load(&source.name, &source.text());
+        let mut set = RuleSet::empty();
+        if Source::new("input.rules", text).and_then(|source| set.load(&source.name, &source.text())).is_ok() {
+            set.rules().iter().take(2).for_each(|rule| _ = super::rules::admit(rule));
         }
     });
 }
