@@ -1,0 +1,178 @@
+//! Skips a linear recurrence ahead in logarithmic time, by squaring the matrix of its step.
+//!
+//! The vector that the matrix acts on holds products of the carried variables and the counter: as many as it takes
+//! for the next value of each to be linear in them all. The empty product, 1, carries the constant terms.
+
+use super::algebra::{Algebra, State, substitute};
+use super::shortcut::{Shortcut, repeat_while, skippable, variable};
+use crate::analysis::{Atom, Evolution, LoopId, Monomial, Poly};
+use crate::context::{Context, Technique};
+use crate::cost::{CostTable, Estimate};
+use crate::ir::{Builder, Function, Op, Operand, Type};
+
+pub const TECHNIQUE: Technique = Technique {
+    name: "square-steps",
+    family: "recurrence",
+    summary: "takes a linear recurrence to its end by squaring its matrix",
+};
+
+const LARGEST_DIMENSION: usize = 8;
+
+pub type Matrix = Vec<Vec<Operand>>;
+
+/// `basis' = rows * basis`, with invariant coefficients.
+pub struct System {
+    /// The states come first, in their order.
+    pub basis: Vec<Monomial>,
+    pub rows: Vec<Vec<Poly>>,
+}
+
+impl System {
+    pub fn of(algebra: Algebra, states: &[State]) -> Option<System> {
+        let counter = Atom::Counter(algebra.id);
+        let stepped = |atom: Atom| match states.iter().find(|state| state.atom() == atom) {
+            Some(state) => Some(state.next.clone()),
+            None => Some(&Poly::from(counter) + &1.into()),
+        };
+        if !states.iter().all(|state| algebra.is_closed(&state.next, state.bits, states)) {
+            return None;
+        }
+        let mut basis: Vec<Monomial> = states.iter().map(|state| [state.atom()].into_iter().collect()).collect();
+        let mut rows = Vec::new();
+        while let Some(product) = basis.get(rows.len()) {
+            let mut row = vec![Poly::default(); LARGEST_DIMENSION];
+            for (monomial, coefficient) in substitute(&Poly::from_iter([(product.clone(), 1)]), stepped)?.terms() {
+                let (fixed, moving): (Monomial, Monomial) =
+                    monomial.iter().copied().partition(|&atom| algebra.evolution.is_invariant_atom(atom, algebra.id));
+                let column = basis.iter().position(|known| *known == moving).unwrap_or_else(|| {
+                    basis.push(moving);
+                    basis.len() - 1
+                });
+                let entry = row.get_mut(column)?;
+                *entry = &*entry + &Poly::from_iter([(fixed, *coefficient)]);
+            }
+            rows.push(row);
+        }
+        rows.iter_mut().for_each(|row| row.truncate(basis.len()));
+        (basis.len() <= LARGEST_DIMENSION).then_some(System { basis, rows })
+    }
+
+    /// The entries that differ among the powers of the matrix. The others keep their zero, or their one on the diagonal.
+    fn changing_entries(&self) -> Vec<(usize, usize)> {
+        let size = self.basis.len();
+        let mut reaches: Vec<Vec<bool>> =
+            self.rows.iter().map(|row| row.iter().map(|entry| !entry.is_zero()).collect()).collect();
+        let pairs = || (0..size).flat_map(|row| (0..size).map(move |column| (row, column)));
+        for middle in 0..size {
+            pairs().for_each(|(row, column)| reaches[row][column] |= reaches[row][middle] && reaches[middle][column]);
+        }
+        let stays_one = |at: usize| {
+            self.rows[at][at] == 1.into() && (0..size).all(|other| other == at || !(reaches[at][other] && reaches[other][at]))
+        };
+        pairs().filter(|&(row, column)| reaches[row][column] && !(row == column && stays_one(row))).collect()
+    }
+
+    /// The matrix, as `i64`s in front of the loop.
+    pub fn emit_matrix(&self, builder: &mut Builder, evolution: &Evolution, id: LoopId) -> Matrix {
+        self.rows.iter().map(|row| row.iter().map(|entry| evolution.emit(builder, entry, id, &[])).collect()).collect()
+    }
+
+    /// The basis on entry to the loop.
+    pub fn emit_start(&self, builder: &mut Builder, states: &[State]) -> Vec<Operand> {
+        let mut times = |product: Operand, atom: &Atom| match states.iter().find(|state| state.atom() == *atom) {
+            Some(state) => {
+                let initial = builder.resize(state.carried.initial, Type::I64, false);
+                builder.op(Op::Mul, &[product, initial])
+            }
+            None => Operand::int(Type::I64, 0),
+        };
+        self.basis.iter().map(|monomial| monomial.iter().fold(Operand::int(Type::I64, 1), &mut times)).collect()
+    }
+}
+
+fn dot(builder: &mut Builder, left: &[Operand], right: impl Iterator<Item = Operand>) -> Operand {
+    let zero = Operand::int(Type::I64, 0);
+    left.iter().zip(right).filter(|&(&a, b)| a != zero && b != zero).fold(zero, |sum, (&a, b)| {
+        let product = builder.op(Op::Mul, &[a, b]);
+        builder.op(Op::Add, &[sum, product])
+    })
+}
+
+pub fn apply(builder: &mut Builder, matrix: &Matrix, vector: &[Operand]) -> Vec<Operand> {
+    matrix.iter().map(|row| dot(builder, row, vector.iter().copied())).collect()
+}
+
+pub fn squared(builder: &mut Builder, matrix: &Matrix) -> Matrix {
+    let columns = 0..matrix.len();
+    let mut times_matrix =
+        |row: &Vec<Operand>| columns.clone().map(|at| dot(builder, row, matrix.iter().map(|other| other[at]))).collect();
+    matrix.iter().map(&mut times_matrix).collect()
+}
+
+pub fn square(function: &mut Function, evolution: &Evolution, id: LoopId, context: &Context) -> Option<String> {
+    let trips = skippable(function, evolution, id).filter(|_| evolution.structure.loops[id].children.is_empty())?;
+    let algebra = Algebra { function, evolution, id };
+    let states = algebra.states(id).filter(|states| !states.is_empty())?;
+    let system = System::of(algebra, &states)?;
+    let changing = system.changing_entries();
+
+    let costs = &context.settings.costs;
+    let multiply = costs.of(Op::Mul, Type::I64, Type::I64);
+    let round = multiply.latency + multiply.throughput * (changing.len() * (system.basis.len() + 1)) as f64;
+    let least = break_even(Estimate::of_loop(function, evolution.structure, id, costs).cycles(), round);
+    let is_constant = system.rows.iter().flatten().all(|entry| entry.as_constant().is_some());
+    let known_count = trips.constant().filter(|_| is_constant);
+    if trips.constant().is_some_and(|count| count < if is_constant { 2 * system.basis.len() as u64 } else { least }) {
+        return None;
+    }
+
+    let (shortcut, mut builder) = Shortcut::open(function, evolution, &trips);
+    shortcut.require_iterations(&mut builder);
+    let mut matrix = system.emit_matrix(&mut builder, evolution, id);
+    let mut vector = system.emit_start(&mut builder, &states);
+    if let Some(count) = known_count {
+        let power = constant_power(&mut builder, matrix, count);
+        vector = apply(&mut builder, &power, &vector);
+    } else {
+        let entries: Vec<_> = changing.iter().map(|&(row, column)| variable(&mut builder, matrix[row][column])).collect();
+        changing.iter().zip(&entries).for_each(|(&(row, column), &entry)| matrix[row][column] = entry.into());
+        let cells: Vec<_> = vector.iter().map(|&value| variable(&mut builder, value)).collect();
+        vector = cells.iter().map(|&cell| cell.into()).collect();
+        let left = variable(&mut builder, shortcut.count);
+        repeat_while(&mut builder, shortcut.mark, |builder| builder.op_with(Op::Ne, left.into(), 0), |builder| {
+            let lowest = builder.op_with(Op::And, left.into(), 1);
+            let odd = builder.op_with(Op::Ne, lowest, 0);
+            let stepped = apply(builder, &matrix, &vector);
+            let chosen: Vec<_> = stepped.iter().zip(&vector).map(|(&new, &old)| builder.op(Op::Select, &[odd, new, old])).collect();
+            let square = squared(builder, &matrix);
+            let fresh: Vec<_> = changing.iter().map(|&(row, column)| variable(builder, square[row][column])).collect();
+            cells.iter().zip(chosen).for_each(|(&cell, value)| builder.assign(cell, value));
+            entries.iter().zip(fresh).for_each(|(&entry, value)| builder.assign(entry, value.into()));
+            let half = builder.op_with(Op::LShr, left.into(), 1);
+            builder.assign(left, half);
+        });
+    }
+    let finals: Vec<_> =
+        states.iter().zip(vector).map(|(state, value)| (state.carried.var, state.narrowed(&mut builder, value))).collect();
+    let resume = shortcut.resume(&mut builder, shortcut.count, &finals);
+    shortcut.close(builder, resume, least);
+    Some(format!("skipped to its end by squaring a {0}x{0} matrix", system.basis.len()))
+}
+
+/// The count from which a `round` for each of its bits is quicker than an `iteration` for each unit.
+pub fn break_even(iteration: f64, round: f64) -> u64 {
+    let pays = |&count: &u64| count as f64 * iteration > CostTable::MISPREDICTION + round * f64::from(count.ilog2() + 1);
+    (4..1 << 16).find(pays).unwrap_or(1 << 16)
+}
+
+/// A power, not the zeroth, of a matrix of constants.
+fn constant_power(builder: &mut Builder, matrix: Matrix, exponent: u64) -> Matrix {
+    (0..exponent.ilog2()).rev().fold(matrix.clone(), |power, bit| {
+        let power = squared(builder, &power);
+        if exponent >> bit & 1 == 0 {
+            return power;
+        }
+        let column = |at: usize| matrix.iter().map(move |row| row[at]);
+        power.iter().map(|row| (0..row.len()).map(|at| dot(builder, row, column(at))).collect()).collect()
+    })
+}
