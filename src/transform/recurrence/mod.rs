@@ -5,6 +5,7 @@
 
 mod algebra;
 mod bits;
+mod divisors;
 mod linear;
 mod polynomial;
 mod shortcut;
@@ -24,6 +25,7 @@ pub const TECHNIQUES: &[Technique] = &[
     bits::JUMP,
     wraps::SPLIT,
     wraps::COUNTERS,
+    divisors::TECHNIQUE,
 ];
 
 macro_rules! stage {
@@ -44,7 +46,8 @@ pub const STAGES: &[Stage] = &[
     stage!(wraps::COUNTERS, wraps::count),
 ];
 
-pub const LATE_STAGES: &[Stage] = &[];
+/// For the loops that stay scalar.
+pub const LATE_STAGES: &[Stage] = &[stage!(divisors::TECHNIQUE, divisors::version)];
 
 /// Changes one loop and says how, or leaves the function as it was.
 type Attempt = fn(&mut Function, &Evolution, LoopId, &Context) -> Option<String>;
