@@ -4,6 +4,7 @@
 //! for the next value of each to be linear in them all. The empty product, 1, carries the constant terms.
 
 use super::algebra::{Algebra, State, substitute};
+use super::matrix::Matrix;
 use super::shortcut::{Shortcut, repeat_while, skippable, variable};
 use crate::analysis::{Atom, Evolution, LoopId, Monomial, Poly};
 use crate::context::{Context, Technique};
@@ -18,17 +19,17 @@ pub const TECHNIQUE: Technique = Technique {
 
 const LARGEST_DIMENSION: usize = 8;
 
-pub type Matrix = Vec<Vec<Operand>>;
+
 
 /// `basis' = rows * basis`, with invariant coefficients.
-pub struct System {
+struct System {
     /// The states come first, in their order.
-    pub basis: Vec<Monomial>,
-    pub rows: Vec<Vec<Poly>>,
+    basis: Vec<Monomial>,
+    rows: Vec<Vec<Poly>>,
 }
 
 impl System {
-    pub fn of(algebra: Algebra, states: &[State]) -> Option<System> {
+    fn of(algebra: Algebra, states: &[State]) -> Option<System> {
         let counter = Atom::Counter(algebra.id);
         let stepped = |atom: Atom| match states.iter().find(|state| state.atom() == atom) {
             Some(state) => Some(state.next.clone()),
@@ -73,12 +74,12 @@ impl System {
     }
 
     /// The matrix, as `i64`s in front of the loop.
-    pub fn emit_matrix(&self, builder: &mut Builder, evolution: &Evolution, id: LoopId) -> Matrix {
-        self.rows.iter().map(|row| row.iter().map(|entry| evolution.emit(builder, entry, id, &[])).collect()).collect()
+    fn emit_matrix(&self, builder: &mut Builder, evolution: &Evolution, id: LoopId) -> Matrix {
+        Matrix(self.rows.iter().map(|row| row.iter().map(|entry| evolution.emit(builder, entry, id, &[])).collect()).collect())
     }
 
     /// The basis on entry to the loop.
-    pub fn emit_start(&self, builder: &mut Builder, states: &[State]) -> Vec<Operand> {
+    fn emit_start(&self, builder: &mut Builder, states: &[State]) -> Vec<Operand> {
         let mut times = |product: Operand, atom: &Atom| match states.iter().find(|state| state.atom() == *atom) {
             Some(state) => {
                 let initial = builder.resize(state.carried.initial, Type::I64, false);
@@ -88,25 +89,6 @@ impl System {
         };
         self.basis.iter().map(|monomial| monomial.iter().fold(Operand::int(Type::I64, 1), &mut times)).collect()
     }
-}
-
-fn dot(builder: &mut Builder, left: &[Operand], right: impl Iterator<Item = Operand>) -> Operand {
-    let zero = Operand::int(Type::I64, 0);
-    left.iter().zip(right).filter(|&(&a, b)| a != zero && b != zero).fold(zero, |sum, (&a, b)| {
-        let product = builder.op(Op::Mul, &[a, b]);
-        builder.op(Op::Add, &[sum, product])
-    })
-}
-
-pub fn apply(builder: &mut Builder, matrix: &Matrix, vector: &[Operand]) -> Vec<Operand> {
-    matrix.iter().map(|row| dot(builder, row, vector.iter().copied())).collect()
-}
-
-pub fn squared(builder: &mut Builder, matrix: &Matrix) -> Matrix {
-    let columns = 0..matrix.len();
-    let mut times_matrix =
-        |row: &Vec<Operand>| columns.clone().map(|at| dot(builder, row, matrix.iter().map(|other| other[at]))).collect();
-    matrix.iter().map(&mut times_matrix).collect()
 }
 
 pub fn square(function: &mut Function, evolution: &Evolution, id: LoopId, context: &Context) -> Option<String> {
@@ -131,21 +113,20 @@ pub fn square(function: &mut Function, evolution: &Evolution, id: LoopId, contex
     let mut matrix = system.emit_matrix(&mut builder, evolution, id);
     let mut vector = system.emit_start(&mut builder, &states);
     if let Some(count) = known_count {
-        let power = constant_power(&mut builder, matrix, count);
-        vector = apply(&mut builder, &power, &vector);
+        vector = matrix.power(&mut builder, count).apply(&mut builder, &vector);
     } else {
-        let entries: Vec<_> = changing.iter().map(|&(row, column)| variable(&mut builder, matrix[row][column])).collect();
-        changing.iter().zip(&entries).for_each(|(&(row, column), &entry)| matrix[row][column] = entry.into());
+        let entries: Vec<_> = changing.iter().map(|&(row, column)| variable(&mut builder, matrix.0[row][column])).collect();
+        changing.iter().zip(&entries).for_each(|(&(row, column), &entry)| matrix.0[row][column] = entry.into());
         let cells: Vec<_> = vector.iter().map(|&value| variable(&mut builder, value)).collect();
         vector = cells.iter().map(|&cell| cell.into()).collect();
         let left = variable(&mut builder, shortcut.count);
         repeat_while(&mut builder, shortcut.mark, |builder| builder.op_with(Op::Ne, left.into(), 0), |builder| {
             let lowest = builder.op_with(Op::And, left.into(), 1);
             let odd = builder.op_with(Op::Ne, lowest, 0);
-            let stepped = apply(builder, &matrix, &vector);
+            let stepped = matrix.apply(builder, &vector);
             let chosen: Vec<_> = stepped.iter().zip(&vector).map(|(&new, &old)| builder.op(Op::Select, &[odd, new, old])).collect();
-            let square = squared(builder, &matrix);
-            let fresh: Vec<_> = changing.iter().map(|&(row, column)| variable(builder, square[row][column])).collect();
+            let square = matrix.times(builder, &matrix);
+            let fresh: Vec<_> = changing.iter().map(|&(row, column)| variable(builder, square.0[row][column])).collect();
             cells.iter().zip(chosen).for_each(|(&cell, value)| builder.assign(cell, value));
             entries.iter().zip(fresh).for_each(|(&entry, value)| builder.assign(entry, value.into()));
             let half = builder.op_with(Op::LShr, left.into(), 1);
@@ -160,19 +141,8 @@ pub fn square(function: &mut Function, evolution: &Evolution, id: LoopId, contex
 }
 
 /// The count from which a `round` for each of its bits is quicker than an `iteration` for each unit.
-pub fn break_even(iteration: f64, round: f64) -> u64 {
+fn break_even(iteration: f64, round: f64) -> u64 {
     let pays = |&count: &u64| count as f64 * iteration > CostTable::MISPREDICTION + round * f64::from(count.ilog2() + 1);
     (4..1 << 16).find(pays).unwrap_or(1 << 16)
 }
 
-/// A power, not the zeroth, of a matrix of constants.
-fn constant_power(builder: &mut Builder, matrix: Matrix, exponent: u64) -> Matrix {
-    (0..exponent.ilog2()).rev().fold(matrix.clone(), |power, bit| {
-        let power = squared(builder, &power);
-        if exponent >> bit & 1 == 0 {
-            return power;
-        }
-        let column = |at: usize| matrix.iter().map(move |row| row[at]);
-        power.iter().map(|row| (0..row.len()).map(|at| dot(builder, row, column(at))).collect()).collect()
-    })
-}

@@ -7,6 +7,7 @@ mod algebra;
 mod bits;
 mod divisors;
 mod linear;
+pub mod matrix;
 mod polynomial;
 mod shortcut;
 mod wraps;

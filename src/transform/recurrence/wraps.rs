@@ -138,7 +138,7 @@ fn find_cycles(function: &Function, evolution: &Evolution, id: LoopId) -> Option
         let ty = function.type_of(dividend);
         match modulus.constant() {
             Some(mask) if op == Op::And && mask.bits.wrapping_add(1).is_power_of_two() => {
-                modulus = Operand::int(ty, mask.bits as i64 + 1);
+                modulus = Operand::int(ty, (mask.bits + 1) as i64);
             }
             _ if op.is_division() && evolution.is_invariant(modulus, id) => {}
             _ => continue,

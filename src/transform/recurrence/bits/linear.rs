@@ -1,6 +1,6 @@
 //! Loops that are linear over GF(2), such as CRCs and shift registers. Any number of their iterations is one matrix.
 
-use super::machine::{Input, Machine, Source};
+use super::machine::{Input, Machine, Source, emit_inputs};
 use super::map::{Map, column, constant_term, table};
 use super::word::{Bit, Word, is_linear};
 use crate::analysis::{Carried, Evolution, LoopId};
@@ -74,8 +74,7 @@ pub fn tabulate(function: &mut Function, evolution: &Evolution, id: LoopId, cont
     let Machine { inputs, .. } = machine;
     let iteration = Estimate::of_loop(function, evolution.structure, id, &context.settings.costs).cycles();
     // Unrolled, a loop that gathers bytes or folds words needs no tables, and may then fill a vector.
-    let reads_memory = inputs.iter().any(|input| matches!(input.source, Source::Memory(_)));
-    if reads_memory || cycles(&maps) + CostTable::LOAD.latency > iteration * count as f64 {
+    if !inputs.iter().all(|input| input.is_fixed) || cycles(&maps) + CostTable::LOAD.latency > iteration * count as f64 {
         return None;
     }
 
@@ -90,10 +89,6 @@ pub fn tabulate(function: &mut Function, evolution: &Evolution, id: LoopId, cont
     leave_at_once(function, natural);
     let bytes: usize = maps.iter().map(Map::table_bytes).sum();
     Some(format!("linear over GF(2): replaced by shifts and {bytes} bytes of tables"))
-}
-
-fn emit_inputs(builder: &mut Builder, inputs: &[Input], evolution: &Evolution, id: LoopId, done: Operand) -> Vec<Operand> {
-    inputs.iter().map(|input| input.emit(builder, evolution, id, done)).collect()
 }
 
 /// A machine at the start of any iteration, and the variables that it follows.

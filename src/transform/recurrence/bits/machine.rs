@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::word::{Bit, Set, Word, apply, is_linear, word_of};
+use super::word::{Bit, Set, Word, apply, is_linear, value_of, word_of};
 use crate::analysis::{Atom, EdgeId, Evolution, LoopId, Poly};
 use crate::ir::{Const, Data, Exit, Function, Inst, Kind, Linkage, Operand, Place, Symbol, SymbolKind, Type, Var};
 use crate::ir::{Builder, Op};
@@ -17,6 +17,8 @@ pub struct Input {
     pub source: Source,
     pub ty: Type,
     pub first: u32,
+    /// Whether it can be had in front of the loop, for all iterations.
+    pub is_fixed: bool,
 }
 
 #[derive(PartialEq)]
@@ -25,6 +27,8 @@ pub enum Source {
     Value(Var),
     /// The memory at an address, which is written in the counter at the start of the run.
     Memory(Poly),
+    /// One less than the input of this index, but at least 0. With `true`, that input is signed.
+    Predecessor(usize, bool),
 }
 
 pub struct Machine<'a> {
@@ -37,6 +41,8 @@ pub struct Machine<'a> {
     /// Takes the top bit of each input for zero.
     pub assumes_nonnegative: bool,
     iterations: i64,
+    /// Whether the source is sure to get as far as the run has.
+    is_sure: bool,
     fuel: u32,
 }
 
@@ -44,7 +50,7 @@ impl<'a> Machine<'a> {
     /// The carried variables start as inputs, unless they are `set`.
     pub fn new(function: &'a Function, evolution: &'a Evolution<'a>, symbols: &'a [Symbol], id: LoopId) -> Machine<'a> {
         let (values, inputs) = Default::default();
-        Machine { function, evolution, symbols, id, values, inputs, assumes_nonnegative: false, iterations: 0, fuel: FUEL }
+        Machine { function, evolution, symbols, id, values, inputs, assumes_nonnegative: false, iterations: 0, is_sure: true, fuel: FUEL }
     }
 
     pub fn set(&mut self, var: Var, word: Word) {
@@ -77,7 +83,11 @@ impl<'a> Machine<'a> {
             return vec![Bit::Unknown; ty.bits() as usize];
         }
         if known.is_none() {
-            self.inputs.push(Input { source, ty, first });
+            let is_fixed = match &source {
+    Source::Memory(address) => self.is_sure && !address.mentions(Atom::Counter(self.id)),
+    _ => true,
+};
+self.inputs.push(Input { source, ty, first, is_fixed });
         }
         let is_sign = |at: u32| self.assumes_nonnegative && at > 0 && at == ty.bits() - 1;
         (0..ty.bits()).map(|at| if is_sign(at) { Bit::ZERO } else { Bit::Sum(Set::of([first + at]), false) }).collect()
@@ -99,6 +109,7 @@ impl<'a> Machine<'a> {
                     match (0..2).find(|&index| natural.exits.contains(&EdgeId { from: block, index })) {
                         Some(exit) => {
                             tests.push(condition.negated_if(exit == 0));
+self.is_sure &= tests.last() == Some(&Bit::ONE);
                             if tests.last() == Some(&Bit::ZERO) {
                                 return Some(tests);
                             }
@@ -129,7 +140,7 @@ impl<'a> Machine<'a> {
             Kind::Compute { .. } if self.is_address(result) => None,
             Kind::Compute { op, .. } => {
                 let operands: Vec<Word> = inst.operands.iter().map(|&operand| self.value(operand)).collect();
-                Some(apply(op, &operands, &types, ty))
+                self.compare_with_power(op, inst, &operands).or_else(|| Some(apply(op, &operands, &types, ty)))
             }
             Kind::Load { volatile: false } => self.load(inst.operands[0], result),
             _ => None,
@@ -139,6 +150,32 @@ impl<'a> Machine<'a> {
             None => self.forget(result),
         }
         Some(())
+    }
+
+    /// Reads `2^k < x`, where `k` grows with the iterations, as `2^k <= x - 1`: a test of the high bits of `x - 1`.
+    fn compare_with_power(&mut self, op: Op, inst: &Inst, operands: &[Word]) -> Option<Word> {
+        let (side, signed) = match op {
+            Op::Ult | Op::Slt => (0, op == Op::Slt),
+            Op::Ule | Op::Sle => (1, op == Op::Sle),
+            _ => return None,
+        };
+        let power = value_of(&operands[side]).filter(|it| it.is_power_of_two() && inst.operands[side].var().is_some())?;
+        let (bound, ty) = (&operands[1 - side], self.function.type_of(inst.operands[0]));
+        let is_bound = |input: &Input| {
+            (0..).zip(bound).all(|(at, &bit)| bit == if at < input.ty.bits() { input.bit(at) } else { Bit::ZERO })
+        };
+        let index = self.inputs.iter().position(|input| input.ty.bits() <= ty.bits() && is_bound(input))?;
+        let narrow = self.inputs[index].ty;
+        if narrow == Type::I1 || (signed && power > ty.mask() >> 1) {
+            return None;
+        }
+        let mut below = self.input(Source::Predecessor(index, signed && narrow == ty), narrow);
+        if signed && narrow == ty {
+            below[ty.bits() as usize - 1] = Bit::ZERO;
+        }
+        below.resize(bound.len(), Bit::ZERO);
+        let holds = apply(Op::Ule, &[operands[side].clone(), below], &[ty; 2], Type::I1)[0];
+        Some(vec![holds.negated_if(side == 1)])
     }
 
     /// Addresses are read as polynomials, and their bases need not use up inputs.
@@ -192,16 +229,28 @@ impl<'a> Machine<'a> {
 }
 
 impl Input {
-    /// Its value for a run that starts after `done` iterations.
-    pub fn emit(&self, builder: &mut Builder, evolution: &Evolution, id: LoopId, done: Operand) -> Operand {
-        match &self.source {
-            &Source::Value(var) => evolution.hoist(builder, var.into(), id),
-            Source::Memory(address) => {
-                let address = evolution.emit(builder, address, id, &[(id, done)]);
-                builder.load(self.ty, address)
-            }
-        }
+    fn bit(&self, at: u32) -> Bit {
+        Bit::Sum(Set::of([self.first + at]), false)
     }
+}
+
+/// The values of the inputs, for a run that starts after `done` iterations.
+pub fn emit_inputs(builder: &mut Builder, inputs: &[Input], evolution: &Evolution, id: LoopId, done: Operand) -> Vec<Operand> {
+    let mut values = Vec::new();
+    for input in inputs {
+        values.push(match input.source {
+            Source::Value(var) => evolution.hoist(builder, var.into(), id),
+            Source::Memory(ref address) => {
+                let address = evolution.emit(builder, address, id, &[(id, done)]);
+                builder.load(input.ty, address)
+            }
+            Source::Predecessor(index, signed) => {
+                let positive = builder.op_with(if signed { Op::SMax } else { Op::UMax }, values[index], 1);
+                builder.op_with(Op::Sub, positive, 1)
+            }
+        });
+    }
+    values
 }
 
 fn is_integer(ty: Type) -> bool {

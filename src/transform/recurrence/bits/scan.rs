@@ -3,7 +3,7 @@
 //! The symbolic run gives the test of each iteration as a function of the input bits. If those tests walk along the
 //! bits, the number of iterations has a formula, and the carried variables follow from it.
 
-use super::machine::{Input, Machine, Source};
+use super::machine::{Input, Machine, Source, emit_inputs};
 use super::word::{Bit, Set, Word, is_linear, shifted};
 use crate::analysis::{Atom, Carried, Evolution, LoopId, Poly, Test};
 use crate::context::{Context, Technique};
@@ -221,7 +221,7 @@ fn walking_plan(algebra: Algebra, context: &Context, assumes_nonnegative: bool) 
     let Machine { inputs, .. } = machine;
     let (conditions, foretold): (Vec<_>, Vec<_>) = tests.iter().map(|it| Condition::of(it, &inputs)).collect::<Option<_>>()?;
     let most = foretold.into_iter().min()?.min(tests[0].len() - 1);
-    if most < FEWEST_ITERATIONS || inputs.iter().any(|input| matches!(input.source, Source::Memory(_))) {
+    if most < FEWEST_ITERATIONS || !inputs.iter().all(|input| input.is_fixed) {
         return None;
     }
     let fate = |index: usize| match &tallies[index] {
@@ -300,7 +300,7 @@ fn clearing_plan(algebra: Algebra) -> Option<Plan> {
         Some(Tally { op, amount, flag: None }) => Some(Fate::Tally { op, amount, bits: None }),
         _ => None,
     };
-    let input = Input { source: Source::Value(driver.initial.var()?), ty: function.type_of(driver.var), first: 0 };
+    let input = Input { source: Source::Value(driver.initial.var()?), ty: function.type_of(driver.var), first: 0, is_fixed: true };
     let most = input.ty.bits() as usize;
     let (count, fates) = (Count::SetBits, carried.iter().map(fate).collect::<Option<_>>()?);
     Some(Plan { inputs: vec![input], count, most, fates, ends: !is_signed, assumes_nonnegative: is_signed })
@@ -317,7 +317,7 @@ pub fn scan(function: &mut Function, evolution: &Evolution, id: LoopId, context:
 
     let (carried, entry) = (natural.carried(function), natural.entries[0].get(function).clone());
     let mut builder = Builder::new(function, natural.preheader(), mark.loc);
-    let values: Vec<Operand> = plan.inputs.iter().map(|it| it.emit(&mut builder, evolution, id, Operand::int(Type::I64, 0))).collect();
+    let values = emit_inputs(&mut builder, &plan.inputs, evolution, id, Operand::int(Type::I64, 0));
     for (&value, input) in values.iter().zip(&plan.inputs).filter(|(_, it)| plan.assumes_nonnegative && it.ty != Type::I1) {
         let (nonnegative, onward) = (builder.op(Op::Sle, &[Operand::int(input.ty, 0), value]), builder.function.add_block());
         builder.branch(nonnegative, onward, entry.clone());
