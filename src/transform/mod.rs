@@ -23,5 +23,7 @@ pub struct Stage {
 }
 
 pub fn techniques() -> impl Iterator<Item = &'static Technique> {
-    [classic::TECHNIQUES, recurrence::TECHNIQUES, nest::TECHNIQUES, vector::TECHNIQUES].into_iter().flatten()
+    [classic::TECHNIQUES, recurrence::TECHNIQUES, nest::TECHNIQUES, vector::TECHNIQUES, vector::recurrences::TECHNIQUES]
+        .into_iter()
+        .flatten()
 }

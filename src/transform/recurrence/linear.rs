@@ -19,8 +19,6 @@ pub const TECHNIQUE: Technique = Technique {
 
 const LARGEST_DIMENSION: usize = 8;
 
-
-
 /// `basis' = rows * basis`, with invariant coefficients.
 struct System {
     /// The states come first, in their order.
@@ -68,14 +66,20 @@ impl System {
             pairs().for_each(|(row, column)| reaches[row][column] |= reaches[row][middle] && reaches[middle][column]);
         }
         let stays_one = |at: usize| {
-            self.rows[at][at] == 1.into() && (0..size).all(|other| other == at || !(reaches[at][other] && reaches[other][at]))
+            self.rows[at][at] == 1.into()
+                && (0..size).all(|other| other == at || !(reaches[at][other] && reaches[other][at]))
         };
         pairs().filter(|&(row, column)| reaches[row][column] && !(row == column && stays_one(row))).collect()
     }
 
     /// The matrix, as `i64`s in front of the loop.
     fn emit_matrix(&self, builder: &mut Builder, evolution: &Evolution, id: LoopId) -> Matrix {
-        Matrix(self.rows.iter().map(|row| row.iter().map(|entry| evolution.emit(builder, entry, id, &[])).collect()).collect())
+        Matrix(
+            self.rows
+                .iter()
+                .map(|row| row.iter().map(|entry| evolution.emit(builder, entry, id, &[])).collect())
+                .collect(),
+        )
     }
 
     /// The basis on entry to the loop.
@@ -115,26 +119,37 @@ pub fn square(function: &mut Function, evolution: &Evolution, id: LoopId, contex
     if let Some(count) = known_count {
         vector = matrix.power(&mut builder, count).apply(&mut builder, &vector);
     } else {
-        let entries: Vec<_> = changing.iter().map(|&(row, column)| variable(&mut builder, matrix.0[row][column])).collect();
+        let entries: Vec<_> =
+            changing.iter().map(|&(row, column)| variable(&mut builder, matrix.0[row][column])).collect();
         changing.iter().zip(&entries).for_each(|(&(row, column), &entry)| matrix.0[row][column] = entry.into());
         let cells: Vec<_> = vector.iter().map(|&value| variable(&mut builder, value)).collect();
         vector = cells.iter().map(|&cell| cell.into()).collect();
         let left = variable(&mut builder, shortcut.count);
-        repeat_while(&mut builder, shortcut.mark, |builder| builder.op_with(Op::Ne, left.into(), 0), |builder| {
-            let lowest = builder.op_with(Op::And, left.into(), 1);
-            let odd = builder.op_with(Op::Ne, lowest, 0);
-            let stepped = matrix.apply(builder, &vector);
-            let chosen: Vec<_> = stepped.iter().zip(&vector).map(|(&new, &old)| builder.op(Op::Select, &[odd, new, old])).collect();
-            let square = matrix.times(builder, &matrix);
-            let fresh: Vec<_> = changing.iter().map(|&(row, column)| variable(builder, square.0[row][column])).collect();
-            cells.iter().zip(chosen).for_each(|(&cell, value)| builder.assign(cell, value));
-            entries.iter().zip(fresh).for_each(|(&entry, value)| builder.assign(entry, value.into()));
-            let half = builder.op_with(Op::LShr, left.into(), 1);
-            builder.assign(left, half);
-        });
+        repeat_while(
+            &mut builder,
+            shortcut.mark,
+            |builder| builder.op_with(Op::Ne, left.into(), 0),
+            |builder| {
+                let lowest = builder.op_with(Op::And, left.into(), 1);
+                let odd = builder.op_with(Op::Ne, lowest, 0);
+                let stepped = matrix.apply(builder, &vector);
+                let chosen: Vec<_> =
+                    stepped.iter().zip(&vector).map(|(&new, &old)| builder.op(Op::Select, &[odd, new, old])).collect();
+                let square = matrix.times(builder, &matrix);
+                let fresh: Vec<_> =
+                    changing.iter().map(|&(row, column)| variable(builder, square.0[row][column])).collect();
+                cells.iter().zip(chosen).for_each(|(&cell, value)| builder.assign(cell, value));
+                entries.iter().zip(fresh).for_each(|(&entry, value)| builder.assign(entry, value.into()));
+                let half = builder.op_with(Op::LShr, left.into(), 1);
+                builder.assign(left, half);
+            },
+        );
     }
-    let finals: Vec<_> =
-        states.iter().zip(vector).map(|(state, value)| (state.carried.var, state.narrowed(&mut builder, value))).collect();
+    let finals: Vec<_> = states
+        .iter()
+        .zip(vector)
+        .map(|(state, value)| (state.carried.var, state.narrowed(&mut builder, value)))
+        .collect();
     let resume = shortcut.resume(&mut builder, shortcut.count, &finals);
     shortcut.close(builder, resume, least);
     Some(format!("skipped to its end by squaring a {0}x{0} matrix", system.basis.len()))
@@ -142,7 +157,7 @@ pub fn square(function: &mut Function, evolution: &Evolution, id: LoopId, contex
 
 /// The count from which a `round` for each of its bits is quicker than an `iteration` for each unit.
 fn break_even(iteration: f64, round: f64) -> u64 {
-    let pays = |&count: &u64| count as f64 * iteration > CostTable::MISPREDICTION + round * f64::from(count.ilog2() + 1);
+    let pays =
+        |&count: &u64| count as f64 * iteration > CostTable::MISPREDICTION + round * f64::from(count.ilog2() + 1);
     (4..1 << 16).find(pays).unwrap_or(1 << 16)
 }
-

@@ -94,7 +94,8 @@ impl Nest {
         }
         for index in 0..nest.0.len() {
             let level = &nest.0[index];
-            let mut degrees = Degrees { nest: &nest, evolution: algebra.evolution, id: level.trips.id, known: <_>::default() };
+            let mut degrees =
+                Degrees { nest: &nest, evolution: algebra.evolution, id: level.trips.id, known: <_>::default() };
             let highest = level.states.iter().try_fold(1, |most, state| Some(degrees.of_atom(state.atom())?.max(most)));
             nest.0[index].degree = highest.filter(|&degree| degree <= HIGHEST_DEGREE)?;
         }
@@ -258,7 +259,8 @@ impl Run<'_, '_> {
             return;
         }
         let count_of: FxHashMap<_, _> = nest.0[1..].iter().map(|level| (level.trips.id, self.count(level))).collect();
-        let at_start = |poly: &Poly| nest.0.iter().fold(poly.clone(), |poly, it| poly.with(Atom::Counter(it.trips.id), &0.into()));
+        let at_start =
+            |poly: &Poly| nest.0.iter().fold(poly.clone(), |poly, it| poly.with(Atom::Counter(it.trips.id), &0.into()));
         let (mut modest, mut nonnegative) = (vec![poly_of(shortcut.count)], Vec::new());
         for Level { trips, varying_count, .. } in &nest.0[1..] {
             let count = &count_of[&trips.id];

@@ -1,7 +1,9 @@
 //! A path in front of a counted loop that does many of its iterations at once.
 
 use crate::analysis::{Evolution, Loop, LoopId, Structure, Trips};
-use crate::ir::{BlockId, Builder, Const, Edge, Exit, Function, Inst, LoopMark, Op, Operand, Role, Terminator, Type, Var};
+use crate::ir::{
+    BlockId, Builder, Const, Edge, Exit, Function, Inst, LoopMark, Op, Operand, Role, Terminator, Type, Var,
+};
 
 pub fn instructions<'f>(function: &'f Function, natural: &'f Loop) -> impl Iterator<Item = &'f Inst> {
     natural.blocks.iter().flat_map(|&block| &function.blocks[block].insts)

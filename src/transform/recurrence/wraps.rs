@@ -132,7 +132,8 @@ fn find_cycles(function: &Function, evolution: &Evolution, id: LoopId) -> Option
         return None;
     }
     let algebra = Algebra { function, evolution, id };
-    let mut cycles: Vec<Cycle> = algebra.recurrences(id).into_iter().filter_map(|it| index_cycle(algebra, it)).collect();
+    let mut cycles: Vec<Cycle> =
+        algebra.recurrences(id).into_iter().filter_map(|it| index_cycle(algebra, it)).collect();
     for inst in instructions(function, natural) {
         let (Some(op), &[dividend, mut modulus]) = (inst.op(), &inst.operands[..]) else { continue };
         let ty = function.type_of(dividend);
@@ -149,10 +150,11 @@ fn find_cycles(function: &Function, evolution: &Evolution, id: LoopId) -> Option
             continue;
         }
         let source = Source::Dividend { first, step };
-        let at = cycles.iter().position(|cycle| cycle.modulus == modulus && cycle.source == source).unwrap_or_else(|| {
-            cycles.push(Cycle { ty, modulus, source, quotients: Vec::new(), remainders: Vec::new() });
-            cycles.len() - 1
-        });
+        let at =
+            cycles.iter().position(|cycle| cycle.modulus == modulus && cycle.source == source).unwrap_or_else(|| {
+                cycles.push(Cycle { ty, modulus, source, quotients: Vec::new(), remainders: Vec::new() });
+                cycles.len() - 1
+            });
         let Cycle { quotients, remainders, .. } = &mut cycles[at];
         if matches!(op, Op::SDiv | Op::UDiv) { quotients } else { remainders }.push(inst.results[0]);
     }
@@ -167,7 +169,8 @@ fn index_cycle(algebra: Algebra, Carried { var, next, .. }: Carried) -> Option<C
     let Algebra { function, evolution, id } = algebra;
     let (ty, header) = (function.type_of(var), evolution.structure.loops[id].header);
     let successor = &evolution.wrapped(var, header) + &1.into();
-    let is_successor = |it: Operand| function.type_of(it) == ty && algebra.expand(it, ty.bits()).as_ref() == Some(&successor);
+    let is_successor =
+        |it: Operand| function.type_of(it) == ty && algebra.expand(it, ty.bits()).as_ref() == Some(&successor);
     let zero = Operand::int(ty, 0);
     let (modulus, remainders) = match algebra.operation(next)? {
         (Op::SRem | Op::URem, &[dividend, modulus]) if is_successor(dividend) => (modulus, vec![next.var()?]),
@@ -252,10 +255,12 @@ fn may_vectorize(function: &Function, natural: &Loop) -> bool {
 
 pub fn split(function: &mut Function, evolution: &Evolution, id: LoopId, _: &Context) -> Option<String> {
     let natural = &evolution.structure.loops[id];
-    let mark = Some(natural.mark(function)).filter(|mark| mark.role == Role::Main && may_vectorize(function, natural))?;
+    let mark =
+        Some(natural.mark(function)).filter(|mark| mark.role == Role::Main && may_vectorize(function, natural))?;
     let (mut cycles, trips) = find_cycles(function, evolution, id)?;
     let is_short = |cycle: &Cycle| cycle.modulus.constant().is_some_and(|it| it.signed() < cycle.shortest_piece());
-    let is_cheap_in_lanes = |cycle: &Cycle| cycle.modulus.constant().is_some() && !indexes_memory(function, natural, cycle);
+    let is_cheap_in_lanes =
+        |cycle: &Cycle| cycle.modulus.constant().is_some() && !indexes_memory(function, natural, cycle);
     cycles.retain(|cycle| cycle.steps_by_one() && !is_short(cycle) && !is_cheap_in_lanes(cycle));
     let least = cycles.iter().map(Cycle::shortest_piece).min()? as u64 * 3 / 2;
     if trips.constant().is_some_and(|count| count < least) {
@@ -263,8 +268,10 @@ pub fn split(function: &mut Function, evolution: &Evolution, id: LoopId, _: &Con
     }
 
     let (shortcut, mut builder) = Shortcut::open(function, evolution, &trips);
-    let dials: Vec<Dial> =
-        cycles.iter().map(|cycle| cycle.start(&mut builder, &shortcut, evolution, id, cycle.shortest_piece())).collect();
+    let dials: Vec<Dial> = cycles
+        .iter()
+        .map(|cycle| cycle.start(&mut builder, &shortcut, evolution, id, cycle.shortest_piece()))
+        .collect();
     let resume = enter(&mut builder, natural, &cycles, &dials);
     let left = variable(&mut builder, shortcut.count);
     let test = |builder: &mut Builder| builder.op_with(Op::Ne, left.into(), 0);

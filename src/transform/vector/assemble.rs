@@ -77,7 +77,8 @@ impl Assembler<'_, '_, '_> {
 
         // Too short a loop skips the tests as well.
         let left = builder.op(Op::Sub, &[limit, done]);
-        let is_long = builder.op(Op::Sle, &[Operand::int(Type::I64, plan.counts[plan.counts.len() - 1].into()), left]);
+        let least = plan.counts[plan.counts.len() - 1].max(plan.least_iterations());
+        let is_long = builder.op(Op::Sle, &[Operand::int(Type::I64, least.into()), left]);
         proceed_if(builder, is_long, finish);
         let apart = plan.hazards.emit_spans(builder, &plan.body, limit, &emit);
         proceed_if(builder, apart, finish);
@@ -85,7 +86,8 @@ impl Assembler<'_, '_, '_> {
         for (rank, &count) in plan.counts.iter().enumerate() {
             let next = builder.function.add_block();
             let left = builder.op(Op::Sub, &[limit, done]);
-            let fills = builder.op(Op::Sle, &[Operand::int(Type::I64, count.into()), left]);
+            let fills =
+                builder.op(Op::Sle, &[Operand::int(Type::I64, count.max(plan.least_iterations()).into()), left]);
             proceed_if(builder, fills, next);
             let distant = plan.hazards.emit_distances(builder, count, &emit);
             let role = if rank == 0 { Role::Main } else { Role::Leftover };

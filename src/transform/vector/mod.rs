@@ -12,7 +12,7 @@ mod lanes;
 mod lift;
 mod plan;
 mod price;
-mod recurrences;
+pub mod recurrences;
 mod strategies;
 
 use self::plan::Plan;

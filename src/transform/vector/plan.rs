@@ -61,8 +61,16 @@ impl<'e> Plan<'e> {
             strategies.iter().flat_map(|strategy| strategy.supplies()),
         );
         let mut plan = Plan { body, hazards, strategies, counts: Vec::new() };
+        if plan.body.constant_count().is_some_and(|count| count < plan.least_iterations().into()) {
+            return Err("it is too short".into());
+        }
         plan.counts = plan.choose_counts(function, context)?;
         Ok(plan)
+    }
+
+    /// The fewest iterations that pay for the set-up of all the strategies.
+    pub fn least_iterations(&self) -> u32 {
+        self.strategies.iter().map(|strategy| strategy.least_iterations()).sum()
     }
 
     fn choose_counts(&mut self, function: &mut Function, context: &Context) -> Result<Vec<u32>, Obstacle> {
@@ -86,7 +94,7 @@ impl<'e> Plan<'e> {
                     trial.count == full || (trial.count == trials[0].count && (trial.count >= 4 || counts.len() == 1))
                 }
             };
-            if is_wanted {
+            if is_wanted && (trial.count >= full || trial.count * 2 > self.least_iterations()) {
                 counts.push(trial.count);
                 left = left.map(|left| left % u64::from(trial.count));
             }
@@ -169,7 +177,7 @@ impl<'e> Plan<'e> {
 fn find_strategies(body: &mut Body, context: &Context) -> Result<Vec<Box<dyn Strategy>>, Obstacle> {
     let (mut open, mut strategies) = (body.cycles.clone(), Vec::<Box<dyn Strategy>>::new());
     body.graph.prepare_narrowing(body.narrowest(), false, []);
-    for recognize in [PLAIN, recurrences::RECOGNIZERS, LAST_RESORTS].concat() {
+    for recognize in [recurrences::FIRST, PLAIN, recurrences::RECOGNIZERS, LAST_RESORTS].concat() {
         while let Some(strategy) = recognize(body, &open, context) {
             let (carried, supplied) = (strategy.carries(), strategy.supplies());
             // One that carries nothing is found again and again.

@@ -208,7 +208,8 @@ fn bit_scans(k: &mut Kernel) {
     seeded(k, "c", counter_type);
     k.upward("i", &n, |k, _| {
         emit!(k, "{ty} x = a[i];\n{unsigned} y = a[i + 1], mask = 1;\nint b = 0;");
-        let tally = k.pick(&["c++;", "c += x & 1;", "if (x & 1) c += 3;", "c ^= x & 1;", "if (x % 2 == 0) c++;", "c ^= 1;"]);
+        let tally =
+            k.pick(&["c++;", "c += x & 1;", "if (x & 1) c += 3;", "c ^= x & 1;", "if (x % 2 == 0) c++;", "c ^= 1;"]);
         let nonzero = if ty.signed { "x > 0" } else { k.pick(&["x", "x != 0", "x > 0", "x > 1", "x >= 16"]) };
         let shift = k.pick(&["x >>= 1", "x >>= 1", "x /= 2", "x >>= 4", "x >>= 7"]);
         match k.between(0, 10) {
@@ -254,7 +255,10 @@ fn crcs(k: &mut Kernel) {
                 emit!(k, "crc ^= {byte};\ncrc = crc >> 4 ^ table[crc & 15];\ncrc = crc >> 4 ^ table[crc & 15];");
             }
             5 => emit!(k, "crc = (crc << 5 | crc >> {}) ^ {byte};", ty.bits() - 5),
-            _ => emit!(k, "{ty} from = crc ^ {byte};\nfor (int bit = 0; bit < {width}; bit++) crc = crc << 1 | (from >> bit & 1);"),
+            _ => emit!(
+                k,
+                "{ty} from = crc ^ {byte};\nfor (int bit = 0; bit < {width}; bit++) crc = crc << 1 | (from >> bit & 1);"
+            ),
         }
         if k.chance(15) {
             emit!(k, "{byte} = crc;");

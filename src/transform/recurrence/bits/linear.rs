@@ -8,7 +8,9 @@ use crate::context::{Context, Technique};
 use crate::cost::{CostTable, Estimate};
 use crate::ir::{Builder, Function, LoopMark, Op, Operand, Type, Var};
 use crate::transform::recurrence::algebra::Algebra;
-use crate::transform::recurrence::shortcut::{Shortcut, leave_at_once, only_computes, repeat_while, skippable, variable};
+use crate::transform::recurrence::shortcut::{
+    Shortcut, leave_at_once, only_computes, repeat_while, skippable, variable,
+};
 
 pub const TABLES: Technique = Technique {
     name: "bit-tables",
@@ -74,7 +76,8 @@ pub fn tabulate(function: &mut Function, evolution: &Evolution, id: LoopId, cont
     let Machine { inputs, .. } = machine;
     let iteration = Estimate::of_loop(function, evolution.structure, id, &context.settings.costs).cycles();
     // Unrolled, a loop that gathers bytes or folds words needs no tables, and may then fill a vector.
-    if !inputs.iter().all(|input| input.is_fixed) || cycles(&maps) + CostTable::LOAD.latency > iteration * count as f64 {
+    if !inputs.iter().all(|input| input.is_fixed) || cycles(&maps) + CostTable::LOAD.latency > iteration * count as f64
+    {
         return None;
     }
 
@@ -106,7 +109,9 @@ pub fn slice(function: &mut Function, evolution: &Evolution, id: LoopId, context
     let (mut machine, states) = machine_midway(Algebra { function, evolution, id }, context)?;
     let mut best = None;
     for done in 1..=MOST_SLICES {
-        if trips.constant().is_some_and(|count| count < done.into()) || machine.iterate().is_none_or(|it| it == [Bit::ZERO]) {
+        if trips.constant().is_some_and(|count| count < done.into())
+            || machine.iterate().is_none_or(|it| it == [Bit::ZERO])
+        {
             break;
         }
         if done.is_power_of_two() {
@@ -132,17 +137,22 @@ pub fn slice(function: &mut Function, evolution: &Evolution, id: LoopId, context
     states.iter().for_each(|state| builder.assign(state.var, state.initial));
     let done = variable(&mut builder, Operand::int(Type::I64, 0));
     let mark = LoopMark { iterations: slices, ..shortcut.mark };
-    repeat_while(&mut builder, mark, |builder| builder.op(Op::Ult, &[done.into(), skipped]), |builder| {
-        let values = emit_inputs(builder, &inputs, evolution, id, done.into());
-        let next = |map: &Map| {
-            let value = map.emit(builder, &values);
-            variable(builder, value)
-        };
-        let nexts: Vec<Var> = maps.iter().map(next).collect();
-        states.iter().zip(nexts).for_each(|(state, next)| builder.assign(state.var, next.into()));
-        let further = builder.op_with(Op::Add, done.into(), slices.into());
-        builder.assign(done, further);
-    });
+    repeat_while(
+        &mut builder,
+        mark,
+        |builder| builder.op(Op::Ult, &[done.into(), skipped]),
+        |builder| {
+            let values = emit_inputs(builder, &inputs, evolution, id, done.into());
+            let next = |map: &Map| {
+                let value = map.emit(builder, &values);
+                variable(builder, value)
+            };
+            let nexts: Vec<Var> = maps.iter().map(next).collect();
+            states.iter().zip(nexts).for_each(|(state, next)| builder.assign(state.var, next.into()));
+            let further = builder.op_with(Op::Add, done.into(), slices.into());
+            builder.assign(done, further);
+        },
+    );
     let finals: Vec<_> = states.iter().map(|state| (state.var, state.var.into())).collect();
     let resume = shortcut.resume(&mut builder, skipped, &finals);
     shortcut.close(builder, resume, slices.into());
@@ -157,7 +167,8 @@ fn jump_tables(step: &[Bit]) -> Vec<u8> {
         if JUMPS.contains(&exponent) {
             bytes.extend(matrix.iter().flat_map(|column| column.to_le_bytes()));
         }
-        let times = |vector: u64| (0..step.len()).filter(|at| vector >> at & 1 == 1).fold(0, |sum, at| sum ^ matrix[at]);
+        let times =
+            |vector: u64| (0..step.len()).filter(|at| vector >> at & 1 == 1).fold(0, |sum, at| sum ^ matrix[at]);
         let mut square: Vec<u64> = matrix.iter().map(|&column| times(column)).collect();
         square[step.len()] ^= matrix[step.len()];
         matrix = square;
@@ -177,7 +188,9 @@ pub fn jump(function: &mut Function, evolution: &Evolution, id: LoopId, context:
         return None;
     }
     let Machine { inputs, .. } = machine;
-    if inputs.len() < states.len() || states.iter().zip(&inputs).any(|(it, input)| input.source != Source::Value(it.var)) {
+    if inputs.len() < states.len()
+        || states.iter().zip(&inputs).any(|(it, input)| input.source != Source::Value(it.var))
+    {
         return None;
     }
 
@@ -215,7 +228,8 @@ fn emit_jumps(builder: &mut Builder, step: &[Bit], state: Operand, count: Operan
         let rest = builder.op(Op::Sub, &[left.into(), length]);
         builder.assign(left, rest);
 
-        let (tables, number) = (table(builder, jump_tables(step)), builder.op_with(Op::Sub, exponent, (*JUMPS.start()).into()));
+        let (tables, number) =
+            (table(builder, jump_tables(step)), builder.op_with(Op::Sub, exponent, (*JUMPS.start()).into()));
         let matrix = entry(builder, tables, number, 8 * (step.len() + 1));
         let bits = variable(builder, state.into());
         let last = builder.op_with(Op::Add, matrix, 8 * step.len() as i64);

@@ -4,8 +4,8 @@ use rustc_hash::FxHashMap;
 
 use super::word::{Bit, Set, Word, apply, is_linear, value_of, word_of};
 use crate::analysis::{Atom, EdgeId, Evolution, LoopId, Poly};
-use crate::ir::{Const, Data, Exit, Function, Inst, Kind, Linkage, Operand, Place, Symbol, SymbolKind, Type, Var};
 use crate::ir::{Builder, Op};
+use crate::ir::{Const, Data, Exit, Function, Inst, Kind, Linkage, Operand, Place, Symbol, SymbolKind, Type, Var};
 
 /// How many instructions one machine may run.
 const FUEL: u32 = 6000;
@@ -50,7 +50,18 @@ impl<'a> Machine<'a> {
     /// The carried variables start as inputs, unless they are `set`.
     pub fn new(function: &'a Function, evolution: &'a Evolution<'a>, symbols: &'a [Symbol], id: LoopId) -> Machine<'a> {
         let (values, inputs) = Default::default();
-        Machine { function, evolution, symbols, id, values, inputs, assumes_nonnegative: false, iterations: 0, is_sure: true, fuel: FUEL }
+        Machine {
+            function,
+            evolution,
+            symbols,
+            id,
+            values,
+            inputs,
+            assumes_nonnegative: false,
+            iterations: 0,
+            is_sure: true,
+            fuel: FUEL,
+        }
     }
 
     pub fn set(&mut self, var: Var, word: Word) {
@@ -84,10 +95,10 @@ impl<'a> Machine<'a> {
         }
         if known.is_none() {
             let is_fixed = match &source {
-    Source::Memory(address) => self.is_sure && !address.mentions(Atom::Counter(self.id)),
-    _ => true,
-};
-self.inputs.push(Input { source, ty, first, is_fixed });
+                Source::Memory(address) => self.is_sure && !address.mentions(Atom::Counter(self.id)),
+                _ => true,
+            };
+            self.inputs.push(Input { source, ty, first, is_fixed });
         }
         let is_sign = |at: u32| self.assumes_nonnegative && at > 0 && at == ty.bits() - 1;
         (0..ty.bits()).map(|at| if is_sign(at) { Bit::ZERO } else { Bit::Sum(Set::of([first + at]), false) }).collect()
@@ -109,7 +120,7 @@ self.inputs.push(Input { source, ty, first, is_fixed });
                     match (0..2).find(|&index| natural.exits.contains(&EdgeId { from: block, index })) {
                         Some(exit) => {
                             tests.push(condition.negated_if(exit == 0));
-self.is_sure &= tests.last() == Some(&Bit::ONE);
+                            self.is_sure &= tests.last() == Some(&Bit::ONE);
                             if tests.last() == Some(&Bit::ZERO) {
                                 return Some(tests);
                             }
@@ -159,7 +170,8 @@ self.is_sure &= tests.last() == Some(&Bit::ONE);
             Op::Ule | Op::Sle => (1, op == Op::Sle),
             _ => return None,
         };
-        let power = value_of(&operands[side]).filter(|it| it.is_power_of_two() && inst.operands[side].var().is_some())?;
+        let power =
+            value_of(&operands[side]).filter(|it| it.is_power_of_two() && inst.operands[side].var().is_some())?;
         let (bound, ty) = (&operands[1 - side], self.function.type_of(inst.operands[0]));
         let is_bound = |input: &Input| {
             (0..).zip(bound).all(|(at, &bit)| bit == if at < input.ty.bits() { input.bit(at) } else { Bit::ZERO })
@@ -199,7 +211,8 @@ self.is_sure &= tests.last() == Some(&Bit::ONE);
         let offset = address - &base.into();
         let index = offset.atoms().next()?;
         let (start, stride) = offset.linear_in(index)?;
-        let (start, stride) = (usize::try_from(start.as_constant()?).ok()?, usize::try_from(stride.as_constant()?).ok()?);
+        let (start, stride) =
+            (usize::try_from(start.as_constant()?).ok()?, usize::try_from(stride.as_constant()?).ok()?);
         let mut bits = self.value(index.var()?);
         let is_natural = matches!(index, Atom::Unsigned(_)) || bits.last() == Some(&Bit::ZERO);
         bits.truncate(bits.iter().rposition(|&bit| bit != Bit::ZERO)? + 1);
@@ -217,13 +230,17 @@ self.is_sure &= tests.last() == Some(&Bit::ONE);
             let column = word_of(Const::new(ty, entries[1 << at] ^ entries[0]));
             word.into_iter().zip(column).map(|(sum, present)| sum.xor(present.and(bit))).collect()
         };
-        (1..entries.len()).all(is_sum).then(|| bits.iter().enumerate().fold(word_of(Const::new(ty, entries[0])), add_column))
+        (1..entries.len())
+            .all(is_sum)
+            .then(|| bits.iter().enumerate().fold(word_of(Const::new(ty, entries[0])), add_column))
     }
 
     fn constant_data(&self, address: Var) -> Option<&'a Data> {
         let inst = self.evolution.structure.definitions.inst(self.function, address.into())?;
         let Kind::Address(Place::Symbol(symbol)) = inst.kind else { return None };
-        let Symbol { kind: SymbolKind::Data(Some(data)), linkage, .. } = &self.symbols[symbol.index()] else { return None };
+        let Symbol { kind: SymbolKind::Data(Some(data)), linkage, .. } = &self.symbols[symbol.index()] else {
+            return None;
+        };
         (data.read_only && data.relocations.is_empty() && *linkage != Linkage::Weak).then_some(data)
     }
 }
@@ -235,7 +252,13 @@ impl Input {
 }
 
 /// The values of the inputs, for a run that starts after `done` iterations.
-pub fn emit_inputs(builder: &mut Builder, inputs: &[Input], evolution: &Evolution, id: LoopId, done: Operand) -> Vec<Operand> {
+pub fn emit_inputs(
+    builder: &mut Builder,
+    inputs: &[Input],
+    evolution: &Evolution,
+    id: LoopId,
+    done: Operand,
+) -> Vec<Operand> {
     let mut values = Vec::new();
     for input in inputs {
         values.push(match input.source {

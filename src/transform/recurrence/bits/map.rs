@@ -35,7 +35,9 @@ pub struct Map {
 
 /// What input bit number `member` adds to a linear word.
 pub fn column(word: &[Bit], member: u32) -> u64 {
-    word.iter().rev().fold(0, |column, bit| column << 1 | u64::from(matches!(bit, Bit::Sum(set, _) if set.contains(member))))
+    word.iter()
+        .rev()
+        .fold(0, |column, bit| column << 1 | u64::from(matches!(bit, Bit::Sum(set, _) if set.contains(member))))
 }
 
 /// The value of a linear word when all the inputs are zero.
@@ -47,12 +49,14 @@ impl Map {
     /// `word` must be linear.
     pub fn new(word: &[Bit], ty: Type, inputs: &[Input]) -> Map {
         let late = inputs.iter().map(|input| matches!(input.source, Source::Value(_))).collect();
-        let mut map = Map { ty, constant: constant_term(word), moves: Vec::new(), lookups: Vec::new(), parity: None, late };
+        let mut map =
+            Map { ty, constant: constant_term(word), moves: Vec::new(), lookups: Vec::new(), parity: None, late };
         let columns = |input: &Input| (0..input.ty.bits()).map(|at| column(word, input.first + at)).collect();
         let columns: Vec<Vec<u64>> = inputs.iter().map(columns).collect();
         let varying = columns.iter().flatten().fold(0, |all, column| all | column);
         if varying.is_power_of_two() {
-            let mask = |columns: &Vec<u64>| columns.iter().rev().fold(0, |mask, &column| mask << 1 | u64::from(column != 0));
+            let mask =
+                |columns: &Vec<u64>| columns.iter().rev().fold(0, |mask, &column| mask << 1 | u64::from(column != 0));
             map.parity = Some((varying.ilog2(), columns.iter().map(mask).collect()));
             return map;
         }
@@ -130,7 +134,8 @@ impl Map {
         }
         late.push(early);
         while late.len() > 1 {
-            late = late.chunks(2).map(|pair| if let [only] = pair { *only } else { builder.op(Op::Xor, pair) }).collect();
+            late =
+                late.chunks(2).map(|pair| if let [only] = pair { *only } else { builder.op(Op::Xor, pair) }).collect();
         }
         late[0]
     }

@@ -33,9 +33,16 @@ struct Walk {
 enum Condition {
     Always,
     /// While none of the bits is set, or if `inverted` while the one bit is.
-    Until { walks: Vec<Walk>, inverted: bool },
+    Until {
+        walks: Vec<Walk>,
+        inverted: bool,
+    },
     /// While any is set of the `length` bits from `walk` on. Each iteration drops `stride` of them.
-    WhileAny { walk: Walk, length: u32, stride: u32 },
+    WhileAny {
+        walk: Walk,
+        length: u32,
+        stride: u32,
+    },
 }
 
 /// What becomes of a carried variable.
@@ -44,7 +51,11 @@ enum Fate {
     Cleared,
     Shift(Op, usize),
     /// Each iteration applies `op` with `amount`: always, or where the bit, perhaps inverted, is set.
-    Tally { op: Op, amount: Operand, bits: Option<(Walk, bool)> },
+    Tally {
+        op: Op,
+        amount: Operand,
+        bits: Option<(Walk, bool)>,
+    },
 }
 
 /// The number of iterations to skip.
@@ -75,7 +86,9 @@ struct Tally {
 fn tally(algebra: Algebra, Carried { var, next, .. }: Carried) -> Option<Tally> {
     let ty = Some(algebra.function.type_of(var)).filter(|ty| ty.is_int() && !ty.is_vector())?;
     let own = Poly::from(Atom::Signed(var));
-    let is_own = |it: Operand| algebra.function.type_of(it).bits() >= ty.bits() && algebra.expand(it, ty.bits()).as_ref() == Some(&own);
+    let is_own = |it: Operand| {
+        algebra.function.type_of(it).bits() >= ty.bits() && algebra.expand(it, ty.bits()).as_ref() == Some(&own)
+    };
     let step = |mut value: Operand| {
         if let Some((Op::Trunc, &[wide])) = algebra.operation(value) {
             value = wide;
@@ -142,14 +155,22 @@ impl Condition {
                 }
             }
         }
-        let foretold = |reading: &Condition| (0..).zip(tests).take_while(|&(at, &test)| reading.foretells(at, test, inputs)).count();
-        readings.into_iter().map(|reading| (foretold(&reading), reading)).max_by_key(|it| it.0).map(|(count, it)| (it, count))
+        let foretold = |reading: &Condition| {
+            (0..).zip(tests).take_while(|&(at, &test)| reading.foretells(at, test, inputs)).count()
+        };
+        readings
+            .into_iter()
+            .map(|reading| (foretold(&reading), reading))
+            .max_by_key(|it| it.0)
+            .map(|(count, it)| (it, count))
     }
 
     fn foretells(&self, iteration: u32, test: Bit, inputs: &[Input]) -> bool {
         let (members, negated): (Option<Vec<u32>>, bool) = match *self {
             Condition::Always => return test == Bit::ONE,
-            Condition::Until { ref walks, inverted } => (walks.iter().map(|it| it.member(iteration, inputs)).collect(), !inverted),
+            Condition::Until { ref walks, inverted } => {
+                (walks.iter().map(|it| it.member(iteration, inputs)).collect(), !inverted)
+            }
             Condition::WhileAny { walk, length, stride } => {
                 ((iteration * stride..length).map(|steps| walk.member(steps, inputs)).collect(), false)
             }
@@ -188,7 +209,8 @@ fn walking_plan(algebra: Algebra, context: &Context, assumes_nonnegative: bool) 
     let natural = &evolution.structure.loops[id];
     let carried = natural.carried(function);
     let inductions: Vec<bool> = carried.iter().map(|it| algebra.is_induction(it.var, id)).collect();
-    let tallies: Vec<_> = carried.iter().zip(&inductions).map(|(&it, &counts)| tally(algebra, it).filter(|_| !counts)).collect();
+    let tallies: Vec<_> =
+        carried.iter().zip(&inductions).map(|(&it, &counts)| tally(algebra, it).filter(|_| !counts)).collect();
     let mut machine = Machine::new(function, evolution, context.symbols, id);
     machine.assumes_nonnegative = assumes_nonnegative;
     for (index, it) in carried.iter().enumerate() {
@@ -219,7 +241,8 @@ fn walking_plan(algebra: Algebra, context: &Context, assumes_nonnegative: bool) 
         }
     }
     let Machine { inputs, .. } = machine;
-    let (conditions, foretold): (Vec<_>, Vec<_>) = tests.iter().map(|it| Condition::of(it, &inputs)).collect::<Option<_>>()?;
+    let (conditions, foretold): (Vec<_>, Vec<_>) =
+        tests.iter().map(|it| Condition::of(it, &inputs)).collect::<Option<_>>()?;
     let most = foretold.into_iter().min()?.min(tests[0].len() - 1);
     if most < FEWEST_ITERATIONS || !inputs.iter().all(|input| input.is_fixed) {
         return None;
@@ -237,7 +260,14 @@ fn walking_plan(algebra: Algebra, context: &Context, assumes_nonnegative: bool) 
     let counts_bits = fates.iter().any(|fate| matches!(fate, Fate::Tally { bits: Some(_), .. }));
     let scans = conditions.iter().any(|condition| !matches!(condition, Condition::Always));
     let ends = matches!(&tests[..], [only] if only[most] == Bit::ZERO) && !assumes_nonnegative;
-    (counts_bits || scans).then_some(Plan { inputs, count: Count::Tests(conditions), most, fates, ends, assumes_nonnegative })
+    (counts_bits || scans).then_some(Plan {
+        inputs,
+        count: Count::Tests(conditions),
+        most,
+        fates,
+        ends,
+        assumes_nonnegative,
+    })
 }
 
 /// Sees flags that are 0 or 1, and each the next bit of an input or its inverse.
@@ -263,9 +293,7 @@ fn shift_fate(values: &[Word]) -> Option<Fate> {
 fn drops_lowest_bit(algebra: Algebra, Carried { var, mut next, .. }: Carried) -> bool {
     let (bits, own) = (algebra.function.type_of(var).bits(), Poly::from(Atom::Signed(var)));
     let is = |operand: Operand, poly: &Poly| algebra.expand(operand, bits).as_ref() == Some(poly);
-    let is_and_with = |operand: Operand, other: &Poly| {
-        matches!(algebra.operation(operand), Some((Op::And, &[a, b])) if (is(a, &own) && is(b, other)) || (is(b, &own) && is(a, other)))
-    };
+    let is_and_with = |operand: Operand, other: &Poly| matches!(algebra.operation(operand), Some((Op::And, &[a, b])) if (is(a, &own) && is(b, other)) || (is(b, &own) && is(a, other)));
     if let Some((Op::Trunc, &[wide])) = algebra.operation(next) {
         next = wide;
     }
@@ -280,7 +308,9 @@ fn clearing_plan(algebra: Algebra) -> Option<Plan> {
     let Algebra { function, evolution, id } = algebra;
     let natural = &evolution.structure.loops[id];
     let carried = natural.carried(function);
-    let ([_], &[Test { op, left, right, .. }]) = (&natural.exits[..], &Test::of_loop(function, evolution.structure, id)[..]) else {
+    let ([_], &[Test { op, left, right, .. }]) =
+        (&natural.exits[..], &Test::of_loop(function, evolution.structure, id)[..])
+    else {
         return None;
     };
     let zero = Operand::int(function.type_of(left), 0);
@@ -300,7 +330,12 @@ fn clearing_plan(algebra: Algebra) -> Option<Plan> {
         Some(Tally { op, amount, flag: None }) => Some(Fate::Tally { op, amount, bits: None }),
         _ => None,
     };
-    let input = Input { source: Source::Value(driver.initial.var()?), ty: function.type_of(driver.var), first: 0, is_fixed: true };
+    let input = Input {
+        source: Source::Value(driver.initial.var()?),
+        ty: function.type_of(driver.var),
+        first: 0,
+        is_fixed: true,
+    };
     let most = input.ty.bits() as usize;
     let (count, fates) = (Count::SetBits, carried.iter().map(fate).collect::<Option<_>>()?);
     Some(Plan { inputs: vec![input], count, most, fates, ends: !is_signed, assumes_nonnegative: is_signed })
@@ -313,13 +348,17 @@ pub fn scan(function: &mut Function, evolution: &Evolution, id: LoopId, context:
         return None;
     }
     let algebra = Algebra { function, evolution, id };
-    let plan = clearing_plan(algebra).or_else(|| [false, true].into_iter().find_map(|it| walking_plan(algebra, context, it)))?;
+    let plan = clearing_plan(algebra)
+        .or_else(|| [false, true].into_iter().find_map(|it| walking_plan(algebra, context, it)))?;
 
     let (carried, entry) = (natural.carried(function), natural.entries[0].get(function).clone());
     let mut builder = Builder::new(function, natural.preheader(), mark.loc);
     let values = emit_inputs(&mut builder, &plan.inputs, evolution, id, Operand::int(Type::I64, 0));
-    for (&value, input) in values.iter().zip(&plan.inputs).filter(|(_, it)| plan.assumes_nonnegative && it.ty != Type::I1) {
-        let (nonnegative, onward) = (builder.op(Op::Sle, &[Operand::int(input.ty, 0), value]), builder.function.add_block());
+    for (&value, input) in
+        values.iter().zip(&plan.inputs).filter(|(_, it)| plan.assumes_nonnegative && it.ty != Type::I1)
+    {
+        let (nonnegative, onward) =
+            (builder.op(Op::Sle, &[Operand::int(input.ty, 0), value]), builder.function.add_block());
         builder.branch(nonnegative, onward, entry.clone());
         builder.block = onward;
     }
@@ -334,7 +373,8 @@ pub fn scan(function: &mut Function, evolution: &Evolution, id: LoopId, context:
             Fate::Cleared => Operand::int(builder.type_of(carried.initial), 0),
             Fate::Shift(op, stride) => plan.emit_shift(&mut builder, op, carried.initial, count, stride),
             Fate::Tally { op, amount, bits } => {
-                let times = bits.map_or(count, |(walk, inverted)| plan.emit_flags(&mut builder, &values, count, walk, inverted));
+                let times = bits
+                    .map_or(count, |(walk, inverted)| plan.emit_flags(&mut builder, &values, count, walk, inverted));
                 let times = if op == Op::Xor { builder.op_with(Op::And, times, 1) } else { times };
                 let amount = evolution.hoist(&mut builder, amount, id);
                 let amount = builder.resize(amount, builder.type_of(times).max(builder.type_of(amount)), true);
@@ -365,7 +405,8 @@ impl Plan {
             let value = builder.resize(values[0], self.ty(), false);
             return builder.op(Op::Popcnt, &[value]);
         };
-        let counts: Vec<Operand> = conditions.iter().map(|it| it.emit(builder, values, self.ty(), self.most as u32)).collect();
+        let counts: Vec<Operand> =
+            conditions.iter().map(|it| it.emit(builder, values, self.ty(), self.most as u32)).collect();
         counts[1..].iter().fold(counts[0], |least, &count| builder.op(Op::UMin, &[least, count]))
     }
 
@@ -383,7 +424,14 @@ impl Plan {
     }
 
     /// How many of the first `count` bits of a walk are set.
-    fn emit_flags(&self, builder: &mut Builder, values: &[Operand], count: Operand, walk: Walk, inverted: bool) -> Operand {
+    fn emit_flags(
+        &self,
+        builder: &mut Builder,
+        values: &[Operand],
+        count: Operand,
+        walk: Walk,
+        inverted: bool,
+    ) -> Operand {
         let ty = self.ty();
         let bits = walk.aligned(builder, values, ty, inverted);
         let is_exhausted = matches!(&self.count, Count::Tests(conditions) if matches!(conditions[..],
@@ -393,7 +441,8 @@ impl Plan {
         let reach = if is_exhausted && !inverted {
             walk.mask(ty, self.most as u32)
         } else {
-            let beyond = self.emit_shift(builder, if walk.rises { Op::Shl } else { Op::LShr }, Operand::int(ty, -1), count, 1);
+            let beyond =
+                self.emit_shift(builder, if walk.rises { Op::Shl } else { Op::LShr }, Operand::int(ty, -1), count, 1);
             builder.op(Op::Not, &[beyond])
         };
         let reached = builder.op(Op::And, &[bits, reach]);

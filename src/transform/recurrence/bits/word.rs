@@ -135,7 +135,10 @@ fn by_cases(op: Op, operands: &[Word], types: &[Type], result: Type) -> Option<W
             _ => bit.constant(),
         };
         let constant = |(word, &ty): (&Word, &Type)| {
-            Some(Const::new(ty, word.iter().rev().try_fold(0, |value, &bit| Some(value << 1 | u64::from(decide(bit)?)))?))
+            Some(Const::new(
+                ty,
+                word.iter().rev().try_fold(0, |value, &bit| Some(value << 1 | u64::from(decide(bit)?)))?,
+            ))
         };
         eval::fold(op, &operands.iter().zip(types).map(constant).collect::<Option<Vec<_>>>()?, result)
     };
@@ -189,7 +192,9 @@ fn exceeds(word: &[Bit], bound: u64, signed: bool, strict: bool) -> Option<Bit> 
         0 if signed => Some(sign.negated_if(true)),
         _ if signed && sign != Bit::ZERO => None,
         ..=0 => Some(Bit::ONE),
-        _ if least.count_ones() == 1 => Some(word[least.ilog2() as usize..].iter().fold(Bit::ZERO, |any, &bit| any.or(bit))),
+        _ if least.count_ones() == 1 => {
+            Some(word[least.ilog2() as usize..].iter().fold(Bit::ZERO, |any, &bit| any.or(bit)))
+        }
         _ => None,
     }
 }

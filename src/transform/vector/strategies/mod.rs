@@ -8,7 +8,7 @@ mod sums;
 
 pub use choice::TECHNIQUE as CHOICE;
 pub use previous::TECHNIQUE as PREVIOUS;
-pub use reduction::TECHNIQUE as REDUCTION;
+pub use reduction::{TECHNIQUE as REDUCTION, sole_term};
 pub use serial::TECHNIQUE as SERIAL;
 
 use super::body::{Body, Cycle};
@@ -30,6 +30,11 @@ pub trait Strategy {
     /// The nodes that it will `define`. Narrowing does not look into them.
     fn supplies(&self) -> Vec<NodeId> {
         Vec::new()
+    }
+
+    /// The fewest iterations that pay for what it does in front of a vector loop and behind it.
+    fn least_iterations(&self) -> u32 {
+        0
     }
 
     /// Writes its share of one vector loop. It is called once, at the latest when a node that it supplies is needed.

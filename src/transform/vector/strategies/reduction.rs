@@ -48,6 +48,14 @@ pub fn recognize(body: &mut Body, open: &[Cycle], context: &Context) -> Option<B
     })
 }
 
+/// What an integer operator joins to a cycle in one iteration, if that is all that happens to it.
+pub fn sole_term(graph: &mut Graph, cycle: Cycle, op: Op) -> Option<NodeId> {
+    let terms = Splitter { graph, current: cycle.current, op, known: FxHashMap::default() }.terms(cycle.next)?;
+    let signed = |term: &Term| if term.negative { graph.op(Op::Neg, &[term.node]) } else { term.node };
+    let nodes: Vec<NodeId> = terms.iter().map(signed).collect();
+    nodes.into_iter().reduce(|a, b| graph.op(op, &[a, b]))
+}
+
 /// The value that `op` leaves everything else as it is with.
 fn identity(op: Op, ty: Type) -> Const {
     match op {
