@@ -2,6 +2,7 @@
 
 mod cfg;
 mod definitions;
+mod dependence;
 mod dominators;
 mod evolution;
 pub mod flow;
@@ -12,6 +13,7 @@ mod trips;
 
 pub use cfg::Cfg;
 pub use definitions::{Definition, Definitions};
+pub use dependence::{Dependence, Side};
 pub use dominators::Dominators;
 pub use evolution::{Evolution, NoWrap, is_nonnegative};
 pub use invariants::Invariants;

@@ -1,0 +1,258 @@
+//! The control flow of a nest as counted loops around loads and stores. Branches become conditions on those.
+
+use std::rc::Rc;
+use std::sync::Arc;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::SmallVec;
+
+use super::indices::Indices;
+use super::{Refusal, Source};
+use crate::analysis::{Atom, EdgeId, LoopId, Poly};
+use crate::ir::{BlockId, Exit, Inst, Kind, Loc, Op, Operand, Role, Shape, Type, Var, id};
+use crate::transform::nest::tree::{Counters, Range};
+
+id!(ValueId => Value);
+
+pub enum Value {
+    Fixed(Operand),
+    /// That of a reference.
+    Loaded(usize),
+    /// A parameter of a loop's header, and its polynomial within the loop if it is an induction variable.
+    Carried { var: Var, home: LoopId, index: Option<Poly> },
+    Apply(Op, Type, SmallVec<[ValueId; 3]>),
+}
+
+/// A load or a store. They are numbered in the order of the source.
+pub struct Reference {
+    pub address: Poly,
+    pub pointer: Operand,
+    pub ty: Type,
+    pub stored: Option<ValueId>,
+    pub condition: Option<ValueId>,
+    /// Those of the loops around it.
+    pub ranges: Vec<Rc<Range>>,
+    pub loc: Loc,
+}
+
+pub enum Item {
+    Reference(usize),
+    Loop(Counted),
+}
+
+pub struct Update {
+    pub var: Var,
+    pub initial: ValueId,
+    pub next: ValueId,
+}
+
+pub struct Counted {
+    pub id: LoopId,
+    pub range: Rc<Range>,
+    pub name: Arc<str>,
+    pub loc: Loc,
+    pub updates: Vec<Update>,
+    pub items: Vec<Item>,
+    /// The numbers of the references in it.
+    pub references: std::ops::Range<usize>,
+}
+
+pub struct Outline {
+    pub root: Counted,
+    pub values: Vec<Value>,
+    pub references: Vec<Reference>,
+    /// The parameters of the root's header that are needed after it.
+    pub results: Vec<Var>,
+}
+
+struct Tracer<'a, 'c> {
+    source: Source<'a>,
+    root: LoopId,
+    indices: Indices<'a>,
+    counters: &'c mut Counters,
+    values: Vec<Value>,
+    known: FxHashMap<Operand, ValueId>,
+    references: Vec<Reference>,
+    /// The edges into each block, and when each is taken.
+    arrivals: FxHashMap<BlockId, Vec<(EdgeId, Option<ValueId>)>>,
+}
+
+pub fn trace<'a>(source: Source<'a>, root: LoopId, counters: &mut Counters) -> Result<(Outline, Indices<'a>), Refusal> {
+    let (values, known, references, arrivals) = Default::default();
+    let indices = Indices::new(source, root);
+    let mut tracer = Tracer { source, root, indices, counters, values, known, references, arrivals };
+    let counted = tracer.counted(root)?;
+    let Tracer { values, references, indices, .. } = tracer;
+    Ok((Outline { root: counted, values, references, results: results(source, root) }, indices))
+}
+
+fn results(Source { function, evolution, .. }: Source, root: LoopId) -> Vec<Var> {
+    let loops = &evolution.structure.loops;
+    let outside = function.block_ids().filter(|&block| !loops.contains(root, block));
+    let mut used: FxHashSet<Operand> = outside.flat_map(|block| function.blocks[block].uses()).collect();
+    used.extend(&loops[root].exits[0].get(function).arguments);
+    let header = &function.blocks[loops[root].header];
+    for inst in header.insts.iter().rev() {
+        if used.contains(&inst.results[0].into()) {
+            used.extend(&inst.operands);
+        }
+    }
+    header.params.iter().copied().filter(|&param| used.contains(&param.into())).collect()
+}
+
+impl Tracer<'_, '_> {
+    fn counted(&mut self, id: LoopId) -> Result<Counted, Refusal> {
+        let Source { function, evolution, .. } = self.source;
+        let natural = &evolution.structure.loops[id];
+        let (header, mark) = (&function.blocks[natural.header], natural.mark(function));
+        let refusal = |why: &str| format!("the loop at line {} {why}", mark.loc.line);
+        if mark.role != Role::Main || mark.iterations != 1 {
+            return Err(refusal("has been transformed already"));
+        }
+        let trips = evolution.sole_trips(function, id).ok_or_else(|| refusal("has no trip count"))?;
+        if trips.test.exit.from != natural.header || !header.insts.iter().all(Inst::can_speculate) {
+            return Err(refusal("does not start with its test"));
+        }
+        let range = self.indices.enter(&trips, self.counters).ok_or_else(|| refusal("has a bound that is not affine"))?;
+        let carried = natural.carried(function);
+        let initial: Vec<ValueId> = carried.iter().map(|it| self.value(it.initial)).collect();
+        for &var in &header.params {
+            let ty = function.type_of(var);
+            if ty.is_vector() || ty == Type::I1 {
+                return Err(refusal("carries a flag or a vector"));
+            }
+            let index = self.indices.linear(&evolution.wrapped(var, natural.header));
+            let value = self.add(Value::Carried { var, home: id, index });
+            self.known.insert(var.into(), value);
+        }
+        let first = self.references.len();
+        let items = self.items(id)?;
+        self.indices.ranges.pop();
+        let updates = carried.iter().zip(initial).map(|(it, initial)| Update { var: it.var, initial, next: self.value(it.next) });
+        let updates = updates.collect();
+        let counts = |var: &&Var| evolution.wrapped(**var, natural.header).mentions(Atom::Counter(id));
+        let tested = header.params.iter().filter(|&&var| [trips.test.left, trips.test.right].contains(&var.into()));
+        let name = tested.chain(&header.params).filter(counts).find_map(|&var| function.vars[var].name.clone());
+        let name = name.unwrap_or_else(|| format!("line {}", mark.loc.line).into());
+        Ok(Counted { id, range, name, loc: mark.loc, updates, items, references: first..self.references.len() })
+    }
+
+    fn items(&mut self, id: LoopId) -> Result<Vec<Item>, Refusal> {
+        let Source { function, evolution, .. } = self.source;
+        let (loops, dominators) = (&evolution.structure.loops, &evolution.structure.dominators);
+        let mut items = Vec::new();
+        for &block in &loops[id].blocks {
+            let always = dominators.dominates(block, loops[id].latch());
+            if let Some(inner) = loops.headed_by(block).filter(|&inner| loops[inner].parent == Some(id)) {
+                if !always {
+                    return Err(format!("the loop at line {} is under a condition", loops[inner].mark(function).loc.line));
+                }
+                items.push(Item::Loop(self.counted(inner)?));
+            } else if loops.innermost(block) == Some(id) {
+                let condition = if block == loops[id].header { None } else { self.arrive(block, always)? };
+                for inst in &function.blocks[block].insts {
+                    items.extend(self.inst(inst, block, condition)?);
+                }
+                self.depart(block, id, condition)?;
+            }
+        }
+        Ok(items)
+    }
+
+    /// Selects the parameters of `block`, and finds when it runs.
+    fn arrive(&mut self, block: BlockId, always: bool) -> Result<Option<ValueId>, Refusal> {
+        let Source { function, evolution, .. } = self.source;
+        let arrivals = self.arrivals.remove(&block).unwrap_or_default();
+        if arrivals.len() != evolution.structure.cfg.predecessors(block).len() {
+            return Err("its branches form a cycle".into());
+        }
+        for (position, &param) in function.blocks[block].params.iter().enumerate() {
+            let mut chosen = None;
+            for &(edge, taken) in &arrivals {
+                let argument = self.value(edge.get(function).arguments[position]);
+                chosen = Some(match chosen.zip(taken) {
+                    Some((other, taken)) => self.apply(Op::Select, function.type_of(param), &[taken, argument, other]),
+                    None => argument,
+                });
+            }
+            self.known.extend(chosen.map(|value| (param.into(), value)));
+        }
+        let ways: Option<Vec<ValueId>> = arrivals.iter().map(|arrival| arrival.1.filter(|_| !always)).collect();
+        Ok(ways.and_then(|ways| ways.into_iter().reduce(|a, b| self.apply(Op::Or, Type::I1, &[a, b]))))
+    }
+
+    fn depart(&mut self, block: BlockId, id: LoopId, condition: Option<ValueId>) -> Result<(), Refusal> {
+        let terminator = &self.source.function.blocks[block].terminator;
+        let is_header = block == self.source.evolution.structure.loops[id].header;
+        for (index, target) in terminator.targets().enumerate() {
+            let taken = match terminator.exit {
+                Exit::Jump => condition,
+                Exit::Branch if is_header => None,
+                Exit::Branch => {
+                    let holds = self.value(terminator.operands[0]);
+                    let way = if index == 0 { holds } else { self.apply(Op::Not, Type::I1, &[holds]) };
+                    Some(condition.map_or(way, |here| self.apply(Op::And, Type::I1, &[here, way])))
+                }
+                _ => return Err(format!("line {} has a switch", terminator.loc.line)),
+            };
+            self.arrivals.entry(target).or_default().push((EdgeId { from: block, index }, taken));
+        }
+        Ok(())
+    }
+
+    fn inst(&mut self, inst: &Inst, block: BlockId, condition: Option<ValueId>) -> Result<Option<Item>, Refusal> {
+        let Source { function, evolution, .. } = self.source;
+        let refusal = |why: &str| format!("line {} {why}", inst.loc.line);
+        let values = inst.results.iter().map(|&result| result.into()).chain(inst.operands.iter().copied());
+        if values.clone().any(|value| function.type_of(value).is_vector()) {
+            return Err(refusal("works on vectors"));
+        }
+        let (ty, stored) = match inst.kind {
+            _ if inst.can_speculate() && evolution.is_invariant(inst.results[0], self.root) => return Ok(None),
+            Kind::Compute { op, .. } if op.shape() != Shape::Across || op == Op::Bitcast => {
+                let ty = function.type_of(inst.results[0]);
+                let mut operands: SmallVec<[ValueId; 3]> = inst.operands.iter().map(|&it| self.value(it)).collect();
+                if let Some(condition) = condition.filter(|_| !inst.can_speculate()) {
+                    let one = self.value(Operand::int(ty, 1));
+                    operands[1] = self.apply(Op::Select, ty, &[condition, operands[1], one]);
+                }
+                let value = self.apply(op, ty, &operands);
+                self.known.insert(inst.results[0].into(), value);
+                return Ok(None);
+            }
+            Kind::Load { volatile: false } => (function.type_of(inst.results[0]), None),
+            Kind::Store { volatile: false } => (function.type_of(inst.operands[1]), Some(self.value(inst.operands[1]))),
+            Kind::Call(_) => return Err(refusal("makes a call")),
+            _ => return Err(refusal("has an effect whose order is fixed")),
+        };
+        let pointer = inst.operands[0];
+        let address = self.indices.exact(&evolution.wrapped(pointer, block), block);
+        let address = address.ok_or_else(|| refusal("has an address that is not affine"))?;
+        let number = self.references.len();
+        let ranges = self.indices.ranges.clone();
+        self.references.push(Reference { address, pointer, ty, stored, condition, ranges, loc: inst.loc });
+        if stored.is_none() {
+            let value = self.add(Value::Loaded(number));
+            self.known.insert(inst.results[0].into(), value);
+        }
+        Ok(Some(Item::Reference(number)))
+    }
+
+    /// All that the nest changes is known before it is used.
+    fn value(&mut self, operand: Operand) -> ValueId {
+        self.known.get(&operand).copied().unwrap_or_else(|| {
+            let value = self.add(Value::Fixed(operand));
+            self.known.insert(operand, value);
+            value
+        })
+    }
+
+    fn apply(&mut self, op: Op, ty: Type, operands: &[ValueId]) -> ValueId {
+        self.add(Value::Apply(op, ty, operands.into()))
+    }
+
+    fn add(&mut self, value: Value) -> ValueId {
+        self.values.push(value);
+        ValueId::new(self.values.len() - 1)
+    }
+}

@@ -1,0 +1,164 @@
+//! Other forms of a loop: distributed, interchanged, tiled or split. Each is returned only if it is legal.
+
+use std::cmp::Ordering::{Equal, Greater};
+use std::rc::Rc;
+
+use super::legality::{Surroundings, shared_scalars};
+use super::plan::Change;
+use super::tree::{Counters, Extent, Loop, Node, Range, constant_slope, plus, slope, uses};
+use crate::analysis::{Atom, Poly};
+
+/// Longer bands have too many orders.
+const LONGEST_BAND: usize = 3;
+/// This many rows of two cache lines fill half the first-level cache.
+pub const TILE: i64 = 128;
+
+/// Nodes that can take the place of a loop.
+pub struct Form {
+    pub nodes: Vec<Node>,
+    pub change: Change,
+}
+
+/// Cuts the body wherever that is legal, and gives each piece its own loop. The inner loops go first if `deep`.
+pub fn distributed(outer: &Loop, around: &Surroundings, deep: bool) -> Vec<Node> {
+    let inside = around.and(&outer.range);
+    let pieces = |node: &Node| match node {
+        Node::Loop(inner) if deep => distributed(inner, &inside, true),
+        _ => vec![node.clone()],
+    };
+    let body: Vec<Node> = outer.body.iter().flat_map(pieces).collect();
+    let (mut loops, mut start) = (Vec::new(), 0);
+    for end in 1..=body.len() {
+        let (early, late) = (&body[start..end], &body[end..]);
+        if shared_scalars(outer.counter(), early, late).is_empty() && around.may_separate(&outer.range, early, late).is_ok() {
+            loops.push(outer.with(outer.range.clone(), early.to_vec()).into());
+            start = end;
+        }
+    }
+    loops
+}
+
+/// The other orders of the band that starts at `outer`.
+pub fn interchanged(outer: &Loop, around: &Surroundings) -> Vec<Form> {
+    let band = outer.band();
+    if !(2..=LONGEST_BAND).contains(&band.len()) {
+        return Vec::new();
+    }
+    let directions = around.directions(&band);
+    let is_legal = |order: &Vec<usize>| {
+        directions.iter().all(|direction| order.iter().map(|&it| direction[it]).find(|&it| it != Equal) != Some(Greater))
+    };
+    let form = |order: Vec<usize>| {
+        let band: Vec<&Loop> = order.iter().map(|&position| band[position]).collect();
+        let ranges = reordered_ranges(&band, around)?;
+        let change = Change::Interchanged(band.iter().map(|member| member.name.clone()).collect());
+        Some(Form { nodes: rebuilt(&band, ranges, outer), change })
+    };
+    orders(band.len()).into_iter().skip(1).filter(is_legal).filter_map(form).collect()
+}
+
+/// The body of the band that starts at `outer`, inside `members` with new ranges.
+fn rebuilt(members: &[&Loop], ranges: Vec<Range>, outer: &Loop) -> Vec<Node> {
+    let body = outer.band().last().map(|innermost| innermost.body.clone()).unwrap_or_default();
+    members.iter().zip(ranges).rfold(body, |body, (member, range)| vec![member.with(range, body).into()])
+}
+
+/// The permutations of `0..count`, starting with the identity.
+fn orders(count: usize) -> Vec<Vec<usize>> {
+    let Some(last) = count.checked_sub(1) else { return vec![Vec::new()] };
+    let extend = |order: Vec<usize>| (0..count).rev().map(move |at| [&order[..at], &[last], &order[at..]].concat());
+    orders(last).into_iter().flat_map(extend).collect()
+}
+
+/// Ranges that visit the same points with the loops in this order: the inner counters are projected out in turn.
+fn reordered_ranges(band: &[&Loop], around: &Surroundings) -> Option<Vec<Range>> {
+    let mut nonnegative: Vec<Poly> = Vec::new();
+    for Range { counter, lower, upper } in band.iter().map(|member| &*member.range) {
+        let counter = Poly::from(*counter);
+        nonnegative.extend(lower.iter().map(|lower| &counter - lower));
+        nonnegative.extend(upper.iter().map(|upper| plus(&(upper - &counter), -1)));
+    }
+    let mut ranges = Vec::new();
+    for counter in band.iter().rev().map(|member| member.counter()) {
+        let mut range = Range { counter, lower: Vec::new(), upper: Vec::new() };
+        for fact in nonnegative.extract_if(.., |fact| fact.mentions(counter)) {
+            match constant_slope(&fact, counter)? {
+                1 => range.lower.push(&Poly::from(counter) - &fact),
+                -1 => range.upper.push(plus(&(&fact + &counter.into()), 1)),
+                _ => return None,
+            }
+        }
+        nonnegative.extend(range.lower.iter().flat_map(|low| range.upper.iter().map(move |high| plus(&(high - low), -1))));
+        ranges.insert(0, range);
+    }
+    let mut inside = around.clone();
+    for range in &mut ranges {
+        *range = pruned(range, &inside);
+        inside.ranges.push(Rc::new(range.clone()));
+    }
+    ranges.iter().all(|range| !range.lower.is_empty() && !range.upper.is_empty()).then_some(ranges)
+}
+
+/// `range` without the bounds that others imply.
+pub fn pruned(range: &Range, around: &Surroundings) -> Range {
+    let tightest = |bounds: &[Poly], yields_to: &dyn Fn(&Poly, &Poly) -> bool| {
+        let mut kept: Vec<Poly> = Vec::new();
+        for bound in bounds {
+            if !kept.iter().any(|other| yields_to(bound, other)) {
+                kept.retain(|other| !yields_to(other, bound));
+                kept.push(bound.clone());
+            }
+        }
+        kept
+    };
+    let lower = tightest(&range.lower, &|a, b| around.implies(a, b));
+    Range { counter: range.counter, lower, upper: tightest(&range.upper, &|a, b| around.implies(b, a)) }
+}
+
+/// The band that starts at `outer`, run for one tile of its last loop at a time.
+pub fn tiled(outer: &Loop, around: &Surroundings, counters: &mut Counters) -> Option<Form> {
+    let band = outer.band();
+    let (last, others) = band.split_last().filter(|_| (2..=LONGEST_BAND).contains(&band.len()))?;
+    if others.iter().any(|other| last.range.depends_on(other.counter()))
+        || last.range.count().is_some_and(|count| count < 2 * TILE)
+        || around.directions(&band).iter().any(|direction| direction[others.len()] == Greater)
+    {
+        return None;
+    }
+    let tile = counters.fresh();
+    let mut ranges: Vec<Range> = band.iter().map(|member| Range::clone(&member.range)).collect();
+    ranges[others.len()].lower = vec![tile.into()];
+    ranges[others.len()].upper.push(plus(&tile.into(), TILE));
+    let tiles = last.with(Range { counter: tile, ..Range::clone(&last.range) }, rebuilt(&band, ranges, outer));
+    Some(Form { nodes: vec![Loop { extent: Extent::Tiles(TILE), ..tiles }.into()], change: Change::Tiled(last.name.clone()) })
+}
+
+/// An innermost loop cut around the one iteration that may overwrite a cell which all of them read.
+pub fn split(innermost: &Loop, around: &Surroundings) -> Option<Form> {
+    let (counter, held) = (innermost.counter(), around.held(innermost));
+    let is_disturbed = |access: &&super::tree::Access| !access.depends_on(counter) && !held.contains(access);
+    let pivot = uses(&innermost.body).map(|it| it.access).filter(is_disturbed).find_map(|fixed| {
+        let writes = uses(&innermost.body).filter(|it| it.writes && it.access.array == fixed.array);
+        let mut pairs = writes.flat_map(|write| write.access.subscripts.iter().zip(&fixed.subscripts));
+        pairs.find_map(|(moving, fixed)| solve(&(moving - fixed), counter))
+    })?;
+    let piece = |lower: Option<Poly>, upper: Option<Poly>, extent: Extent| {
+        let mut range = Range::clone(&innermost.range);
+        range.lower.extend(lower);
+        range.upper.extend(upper);
+        Loop { extent, ..innermost.with(pruned(&range, around), innermost.body.clone()) }.into()
+    };
+    let after = plus(&pivot, 1);
+    let nodes = vec![
+        piece(None, Some(pivot.clone()), Extent::Whole),
+        piece(Some(pivot), Some(after.clone()), Extent::Scrap),
+        piece(Some(after), None, Extent::Whole),
+    ];
+    Some(Form { nodes, change: Change::Split(innermost.name.clone()) })
+}
+
+/// The value of `counter` at which `poly` is zero.
+fn solve(poly: &Poly, counter: Atom) -> Option<Poly> {
+    let sign = slope(poly, counter).as_constant().filter(|slope| slope.abs_diff(0) == 1)?;
+    Some(&Poly::from(counter) - &poly.scaled(sign))
+}
