@@ -12,8 +12,8 @@ use super::tree::{self, Access, Counters, Extent, Loop, Node, Range, Term, bound
 use crate::analysis::{Atom, Poly};
 use crate::ir::Type;
 
-/// How many iterations of its inner loop each copy lags behind the one before, when the loop is skewed.
-const LAG: i64 = 2;
+/// By how many iterations of a skewed inner loop each copy may lag behind the one before.
+const LAGS: [i64; 2] = [2, 1];
 const VECTOR_BYTES: u32 = 32;
 
 pub struct Strip {
@@ -97,18 +97,17 @@ pub fn strips(outer: &Loop, around: &Surroundings, counters: &mut Counters) -> R
     }
     let mut found: Vec<Strip> = (0..body.len()).filter_map(|position| attempt(miner.around_loop(&body, position))).collect();
     if found.is_empty() && around.lockstep.is_empty() {
-        for position in 0..body.len() {
-            let parts = skewed(&body, position, point).and_then(|body| miner.around_loop(&body, position));
+        for (position, lag) in (0..body.len()).flat_map(|position| LAGS.map(|lag| (position, lag))) {
+            let parts = skewed(&body, position, Poly::from(point).scaled(lag)).and_then(|body| miner.around_loop(&body, position));
             found.extend(attempt(parts).map(|strip| Strip { is_skewed: true, ..strip }));
         }
     }
     if found.is_empty() { Err(conflict) } else { Ok(found) }
 }
 
-/// `body`, with the counter of the innermost loop at `position` running ahead in the later iterations of a strip.
-fn skewed(body: &[Node], position: usize, point: Atom) -> Option<Vec<Node>> {
+/// `body`, with the counter of the innermost loop at `position` ahead of the source's by `lag`.
+fn skewed(body: &[Node], position: usize, lag: Poly) -> Option<Vec<Node>> {
     let inner = body[position].as_loop().filter(|inner| inner.is_innermost())?;
-    let lag = Poly::from(point).scaled(LAG);
     let statements = inner.body.iter().map(|node| node.shifted(inner.counter(), &-&lag)).collect();
     let mut body = body.to_vec();
     body[position] = inner.with(inner.range.map(&|bound| bound + &lag), statements).into();
@@ -130,27 +129,24 @@ impl Miner<'_> {
         let inner = body[position].as_loop().filter(|it| it.extent == Extent::Whole && !bounds_depend_on(&it.body, point))?;
         let Range { counter, lower, upper } = &*inner.range;
         let last = plus(&self.widths.counter.into(), -1);
+        // The bounds that hold for the whole strip, and among them the one that stands for a bound that moves.
         let tightest = |bounds: &[Poly], sign: i64| {
-            let at_worst = |bound: &Poly| match constant_slope(bound, point)? {
-                0 => Some(bound.clone()),
-                _ if bounds.len() > 1 => None,
-                slope => Some(bound.with(point, &last.scaled((slope.signum() == sign).into()))),
-            };
-            bounds.iter().map(at_worst).collect::<Option<Vec<Poly>>>()
+            let (moving, mut common): (Vec<Poly>, Vec<Poly>) = bounds.iter().cloned().partition(|it| it.mentions(point));
+            let [bound] = &moving[..] else { return moving.is_empty().then_some((common, None)) };
+            let is_last_tightest = constant_slope(bound, point)?.signum() == sign;
+            common.push(bound.with(point, &last.scaled(is_last_tightest.into())));
+            Some((common.clone(), common.pop()))
         };
-        let common = Range { counter: *counter, lower: tightest(lower, 1)?, upper: tightest(upper, -1)? };
+        let ((common_lower, head_end), (common_upper, tail_start)) = (tightest(lower, 1)?, tightest(upper, -1)?);
+        let common = Range { counter: *counter, lower: common_lower, upper: common_upper };
         let scrap = |lower: Vec<Poly>, upper: Vec<Poly>| {
             let range = pruned(&Range { counter: *counter, lower, upper }, &self.around.and(&self.points));
             // A copy, as what is known of a loop is remembered by its identity.
             Node::from(Loop { extent: Extent::Scrap, ..inner.with(range, inner.body.clone()) }).shifted(point, &0.into())
         };
         let (mut before, mut after) = (body[..position].to_vec(), body[position + 1..].to_vec());
-        if common.lower != *lower {
-            before.push(scrap(lower.clone(), [&upper[..], &common.lower].concat()));
-        }
-        if common.upper != *upper {
-            after.insert(0, scrap([&common.lower[..], &common.upper].concat(), upper.clone()));
-        }
+        before.extend(head_end.map(|end| scrap(lower.clone(), [&upper[..], &[end]].concat())));
+        after.splice(..0, tail_start.map(|start| scrap([&common.lower[..], &[start]].concat(), upper.clone())));
         (!before.is_empty() || !after.is_empty()).then(|| [before, vec![inner.with(common, inner.body.clone()).into()], after])
     }
 

@@ -94,8 +94,11 @@ impl Assumptions {
             let Some(leading) = slope.terms().iter().max_by_key(|term| term.0.len()) else { continue };
             let direction = leading.1.signum();
             self.require(slope.scaled(direction));
-            let end = if direction == sign { plus(&range.upper[0], -1) } else { range.lower[0].clone() };
-            bound = bound.with(range.counter, &end);
+            let (ends, inward) = if direction == sign { (&range.upper, -1) } else { (&range.lower, 0) };
+            // Each end gives a bound. One that cancels an outer counter is likely to be the tightest.
+            let bounds = ends.iter().map(|end| bound.with(range.counter, &plus(end, inward)));
+            let counters = |bound: &Poly| ranges.iter().filter(|outer| bound.mentions(outer.counter)).count();
+            bound = bounds.min_by_key(counters).unwrap_or_default();
         }
         self.note_sizes(&bound);
         self.exact.push(bound.clone());

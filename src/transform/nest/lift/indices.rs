@@ -4,17 +4,21 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use super::Source;
+use super::{Source, running};
 use super::assumptions::Assumptions;
 use crate::analysis::{Atom, LoopId, NoWrap, Poly, Trips};
-use crate::ir::{BlockId, Kind, Op, Operand, Var};
-use crate::transform::nest::tree::{Counters, Range, constant_slope, plus, shifted};
+use crate::ir::{BlockId, Kind, Op, Operand, Type, Var};
+use crate::transform::nest::tree::{Counters, Range, constant_slope, plus};
+
+const MOST_BOUNDS: usize = 4;
 
 pub struct Indices<'a> {
     source: Source<'a>,
     root: LoopId,
     /// Those of the loops around the point that is being lifted.
     pub ranges: Vec<Rc<Range>>,
+    /// How far the counter of each is ahead of the number of its finished iterations, in the source's terms.
+    starts: Vec<Poly>,
     pub assumptions: Assumptions,
     pub counts: Vec<(Atom, Trips)>,
     /// The first variable that was seen to be computed in each way.
@@ -24,73 +28,122 @@ pub struct Indices<'a> {
 
 impl<'a> Indices<'a> {
     pub fn new(source: Source<'a>, root: LoopId) -> Indices<'a> {
-        let (assumptions, computed, representatives) = Default::default();
-        Indices { source, root, ranges: Vec::new(), assumptions, counts: Vec::new(), computed, representatives }
+        let (ranges, starts, assumptions, counts, computed, representatives) = Default::default();
+        Indices { source, root, ranges, starts, assumptions, counts, computed, representatives }
     }
 
     /// Finds the range of a loop that `trips` counts, and goes into the loop.
     pub fn enter(&mut self, trips: &Trips, counters: &mut Counters) -> Option<Rc<Range>> {
-        let count = self.affine_count(trips).or_else(|| {
-            (trips.certain && trips.is_invariant(self.source.evolution, self.root)).then(|| {
-                let parameter = counters.fresh();
-                self.counts.push((parameter, trips.clone()));
-                parameter.into()
-            })
+        let counter = Atom::Counter(trips.id);
+        let is_fixed = trips.certain && trips.is_invariant(self.source.evolution, self.root);
+        let (range, start) = self.affine_range(trips, is_fixed).or_else(|| {
+            let parameter = is_fixed.then(|| counters.fresh())?;
+            self.counts.push((parameter, trips.clone()));
+            Some((Range::new(counter, 0.into(), parameter.into()), Poly::default()))
         })?;
-        self.assumptions.sizes.extend(count.atoms());
-        self.assumptions.require_exact(&count, &self.ranges);
-        let start = self.start(trips.id).unwrap_or_default();
-        let range = Rc::new(Range::new(Atom::Counter(trips.id), start.clone(), &start + &count));
-        self.ranges.push(range.clone());
-        Some(range)
+        for bound in range.bounds() {
+            self.assumptions.sizes.extend(bound.atoms());
+            self.assumptions.require_exact(bound, &self.ranges);
+        }
+        self.starts.push(start);
+        self.ranges.push(Rc::new(range));
+        self.ranges.last().cloned()
     }
 
-    fn affine_count(&mut self, trips: &Trips) -> Option<Poly> {
+    pub fn leave(&mut self) {
+        self.ranges.pop();
+        self.starts.pop();
+    }
+
+    fn affine_range(&mut self, trips: &Trips, is_fixed: bool) -> Option<(Range, Poly)> {
         let Source { function, evolution, .. } = self.source;
-        let (step, at, op) = (trips.step.as_constant()?, trips.test.exit.from, trips.test.op);
-        let inclusive = matches!(op, Op::Sle | Op::Ule);
-        let gap = (&trips.to - &trips.from).divided(step)?;
+        let (count, at, op) = (running::count(trips)?, trips.test.exit.from, trips.test.op);
         // The difference of two pointers is small, though neither is.
-        let wide = gap.atoms().filter(|atom| atom.var().is_some_and(|var| function.type_of(var).bits() == 64));
-        if wide.count() > 1 && trips.certain && trips.is_invariant(evolution, self.root) {
+        let wide = count.atoms().filter(|atom| atom.var().is_some_and(|var| function.type_of(var).bits() == 64));
+        if wide.count() > 1 && is_fixed {
             return None;
         }
-        let (from, to) = (self.exact(&trips.from, at)?, self.exact(&trips.to, at)?);
-        let count = plus(&(&to - &from).divided(step)?, inclusive.into());
-        if self.ranges.iter().any(|range| constant_slope(&count, range.counter).is_none()) {
+        let start = self.start(trips.id).unwrap_or_default();
+        let (lower, upper) = (self.choices(&start, Some(1), at)?, self.choices(&(&start + &count), Some(-1), at)?);
+        let range = Range { counter: Atom::Counter(trips.id), lower, upper };
+        if range.bounds().any(|bound| self.ranges.iter().any(|outer| constant_slope(bound, outer.counter).is_none())) {
             return None;
         }
         if op == Op::Ne {
-            self.assumptions.require_throughout(&count, &self.ranges);
+            for count in self.choices(&count, None, at)? {
+                self.assumptions.require_throughout(&count, &self.ranges);
+            }
         }
         if !(trips.certain && trips.exact) || trips.ty.bits() == 64 {
-            let moves = |side: Operand| evolution.wrapped(side, at).mentions(Atom::Counter(trips.id));
-            let overshoot = |side: Operand| if inclusive && moves(side) { step } else { 0 };
+            let moves = |side: Operand| evolution.wrapped(side, at).mentions(range.counter);
             if moves(trips.test.left) && moves(trips.test.right) {
                 return None;
             }
-            let ends = [plus(&from, -overshoot(trips.test.right)), plus(&to, overshoot(trips.test.left)), from, to];
-            for end in &ends {
-                self.assumptions.require_within(end, trips.ty, !matches!(op, Op::Ult | Op::Ule), &self.ranges);
+            let step = if matches!(op, Op::Sle | Op::Ule) { trips.step.as_constant()? } else { 0 };
+            let overshoot = |side: Operand| if moves(side) { step } else { 0 };
+            let past = [plus(&trips.from, -overshoot(trips.test.right)), plus(&trips.to, overshoot(trips.test.left))];
+            for end in past.iter().chain([&trips.from, &trips.to]) {
+                for end in self.choices(end, None, at)? {
+                    self.assumptions.require_within(&end, trips.ty, !matches!(op, Op::Ult | Op::Ule), &self.ranges);
+                }
             }
         }
-        Some(count)
+        Some((range, start))
     }
 
-    /// Any start would do. That of the source's own counter keeps the outer counters out of the subscripts.
+    /// Any start would do. That of the source's own counter keeps what the nest changes out of the subscripts.
     fn start(&self, id: LoopId) -> Option<Poly> {
         let Source { function, evolution, .. } = self.source;
-        let header = evolution.structure.loops[id].header;
-        function.blocks[header].params.iter().find_map(|&param| {
-            let (start, step) = evolution.wrapped(param, header).linear_in(Atom::Counter(id))?;
-            let step = step.as_constant().filter(|&step| step != 0)?;
-            let part = |range: &Rc<Range>| {
-                let slope = constant_slope(&start, range.counter).filter(|&it| it == step || it == step.wrapping_neg())?;
-                Some(Poly::from(range.counter).scaled(if slope == step { 1 } else { -1 }))
-            };
-            let start = self.ranges.iter().filter_map(part).reduce(|sum, part| &sum + &part)?;
-            Some(self.recounted(start))
+        let test = evolution.sole_trips(function, id)?.test;
+        [test.left, test.right].into_iter().find_map(|side| {
+            let (start, step) = evolution.wrapped(side, test.exit.from).linear_in(Atom::Counter(id))?;
+            let is_kept = |atom: Atom| self.extremum(atom).is_some() || self.ranges.iter().any(|it| it.counter == atom);
+            let kept = start.terms().iter().filter(|(atoms, _)| matches!(atoms[..], [atom] if is_kept(atom)));
+            kept.cloned().collect::<Poly>().divided(step.as_constant().filter(|step| step.abs_diff(0) == 1)?)
         })
+    }
+
+    /// For a minimum (-1) or a maximum (1) that the nest changes: that sign, whether it is signed, and its operands.
+    fn extremum(&self, atom: Atom) -> Option<(i64, bool, [Operand; 2])> {
+        let Source { function, evolution, .. } = self.source;
+        let Atom::Signed(var) = atom else { return None };
+        let operation = |operand: Operand| evolution.structure.definitions.operation(function, operand);
+        let (op, operands) = operation(var.into()).filter(|_| !evolution.is_invariant(var, self.root))?;
+        let found = match (op, operands) {
+            (Op::SMin | Op::UMin, &[a, b]) => (-1, op == Op::SMin, [a, b]),
+            (Op::SMax | Op::UMax, &[a, b]) => (1, op == Op::SMax, [a, b]),
+            (Op::Select, &[condition, a, b]) => match operation(condition)? {
+                (test @ (Op::Slt | Op::Sle | Op::Ult | Op::Ule), sides) if sides == [a, b] || sides == [b, a] => {
+                    (if sides[0] == a { -1 } else { 1 }, matches!(test, Op::Slt | Op::Sle), [a, b])
+                }
+                _ => return None,
+            },
+            _ => return None,
+        };
+        (found.1 || function.type_of(var).bits() == 64).then_some(found)
+    }
+
+    /// Polynomials of which `poly` is the least (`sign` -1), the greatest (1), or just one.
+    fn choices(&mut self, poly: &Poly, sign: Option<i64>, at: BlockId) -> Option<Vec<Poly>> {
+        let Source { function, evolution, .. } = self.source;
+        let Some((atom, (own, signed, operands))) = poly.atoms().find_map(|atom| Some((atom, self.extremum(atom)?))) else {
+            return Some(vec![self.exact(poly, at)?]);
+        };
+        if sign.is_some_and(|sign| constant_slope(poly, atom).map(i64::signum) != Some(sign * own)) {
+            return None;
+        }
+        let mut found = Vec::new();
+        for operand in operands {
+            let value = evolution.extended(operand, true, at);
+            if value.atoms().any(|atom| self.extremum(atom).is_some()) {
+                return None;
+            } else if function.type_of(operand).bits() == 64 {
+                let value = self.exact(&value, at)?;
+                self.assumptions.require_within(&value, Type::I64, signed, &self.ranges);
+            }
+            found.extend(self.choices(&poly.with(atom, &value), sign, at)?);
+        }
+        (found.len() <= MOST_BOUNDS).then_some(found)
     }
 
     /// `poly` in the nest's own terms, assuming that the narrow values in it do not wrap.
@@ -98,14 +151,39 @@ impl<'a> Indices<'a> {
         let mut tests = Vec::new();
         let poly = self.source.evolution.assuming_no_wrap(poly, self.root, at, &mut tests);
         for NoWrap { poly, ty, signed } in tests {
-            let value = self.linear(&poly)?;
+            let value = self.followed(&poly, at)?;
             self.assumptions.require_within(&value, ty, signed, &self.ranges);
         }
-        self.linear(&poly)
+        self.followed(&poly, at)
+    }
+
+    /// The same for a polynomial in which variables may run on through several loops.
+    fn followed(&mut self, poly: &Poly, at: BlockId) -> Option<Poly> {
+        let mut result = poly.clone();
+        for atom in poly.atoms().filter(|&atom| !self.source.evolution.is_invariant_atom(atom, self.root)) {
+            let Some((var, running)) = atom.var().and_then(|var| Some((var, running::follow(self.source, self.root, var, at)?))) else {
+                continue;
+            };
+            for count in &running.counts {
+                let count = self.linear(count)?;
+                self.assumptions.require(count);
+            }
+            let ty = self.source.function.type_of(var);
+            if ty.bits() < 64 {
+                let value = self.linear(&running.value)?;
+                self.assumptions.require_within(&value, ty, matches!(atom, Atom::Signed(_)), &self.ranges);
+            }
+            result = result.with(atom, &running.value);
+        }
+        self.linear(&result)
     }
 
     /// `poly` in the nest's own terms, if it is linear in the counters and all else in it is a parameter.
     pub fn linear(&mut self, poly: &Poly) -> Option<Poly> {
+        let counters = self.ranges.iter().map(|range| range.counter);
+        let poly = counters.zip(&self.starts).rfold(poly.clone(), |poly, (counter, start)| {
+            if start.is_zero() { poly } else { poly.with(counter, &(&Poly::from(counter) - start)) }
+        });
         let is_counter = |atom: &&Atom| self.ranges.iter().any(|range| range.counter == **atom);
         let is_known = |atom: &Atom| is_counter(&atom) || self.source.evolution.is_invariant_atom(*atom, self.root);
         if !poly.terms().iter().all(|(atoms, _)| atoms.iter().all(is_known) && atoms.iter().filter(is_counter).count() < 2) {
@@ -117,13 +195,7 @@ impl<'a> Indices<'a> {
             monomial.sort_unstable();
             (monomial, *factor)
         });
-        let poly = terms.collect();
-        Some(self.recounted(poly))
-    }
-
-    /// Goes from counters that start at zero to those of `ranges`.
-    fn recounted(&self, poly: Poly) -> Poly {
-        self.ranges.iter().fold(poly, |poly, range| shifted(&poly, range.counter, &-&range.lower[0]))
+        Some(terms.collect())
     }
 
     /// One atom for all the spellings of a parameter.

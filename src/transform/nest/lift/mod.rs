@@ -4,6 +4,7 @@ mod arrays;
 mod assumptions;
 mod indices;
 mod outline;
+mod running;
 mod statements;
 
 pub use assumptions::{Guard, Span};

@@ -127,7 +127,7 @@ impl Tracer<'_, '_> {
         }
         let first = self.references.len();
         let items = self.items(id)?;
-        self.indices.ranges.pop();
+        self.indices.leave();
         let updates = carried.iter().zip(initial).map(|(it, initial)| Update { var: it.var, initial, next: self.value(it.next) });
         let updates = updates.collect();
         let counts = |var: &&Var| evolution.wrapped(**var, natural.header).mentions(Atom::Counter(id));
