@@ -109,7 +109,9 @@ impl System {
                 continue;
             };
             for rows in [&mut equations, &mut self.rows] {
-                rows.retain_mut(|row| row[pivot] == 0 || combine(row, 1, &equation, -row[pivot] * equation[pivot], width));
+                rows.retain_mut(|row| {
+                    row[pivot] == 0 || combine(row, 1, &equation, -row[pivot] * equation[pivot], width)
+                });
             }
         }
         true

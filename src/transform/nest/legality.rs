@@ -53,7 +53,10 @@ fn sites(nodes: &[Node]) -> Vec<Site<'_>> {
 }
 
 /// The pairs that touch one array, and do not both read.
-fn clashing<'s, 'a>(first: &'s [Site<'a>], second: &'s [Site<'a>]) -> impl Iterator<Item = (&'s Site<'a>, &'s Site<'a>)> {
+fn clashing<'s, 'a>(
+    first: &'s [Site<'a>],
+    second: &'s [Site<'a>],
+) -> impl Iterator<Item = (&'s Site<'a>, &'s Site<'a>)> {
     let clash = |(a, b): &(&Site, &Site)| a.of.access.array == b.of.access.array && (a.of.writes || b.of.writes);
     first.iter().flat_map(move |a| second.iter().map(move |b| (a, b))).filter(clash)
 }
@@ -186,6 +189,7 @@ impl Surroundings {
 /// The scalars that each iteration of the loop with `counter` has for itself, and that both `a` and `b` use.
 pub fn shared_scalars<'a>(counter: Atom, a: &'a [Node], b: &[Node]) -> Vec<&'a Access> {
     let others: Vec<usize> = uses(b).map(|it| it.access.array).collect();
-    let is_shared = |access: &&Access| access.address.is_none() && access.depends_on(counter) && others.contains(&access.array);
+    let is_shared =
+        |access: &&Access| access.address.is_none() && access.depends_on(counter) && others.contains(&access.array);
     uses(a).map(|it| it.access).filter(is_shared).collect()
 }

@@ -35,7 +35,8 @@ const SPLIT: Technique = technique("split-range", "cuts a loop around the one it
 const SKEW: Technique = technique("skew", "lets each of several jammed iterations lag behind the one before");
 const EXPAND: Technique = technique("expand-scalars", "keeps a scalar in an array for the iterations of a strip");
 const JAM: Technique = technique("jam", "takes several iterations of an outer loop through its inner loops together");
-const LANES: Technique = technique("vectorize-nest", "makes the iterations of any loop of a nest the lanes of a vector");
+const LANES: Technique =
+    technique("vectorize-nest", "makes the iterations of any loop of a nest the lanes of a vector");
 
 pub const TECHNIQUES: &[Technique] = &[DISTRIBUTE, INTERCHANGE, TILE, SPLIT, SKEW, EXPAND, JAM, LANES];
 pub const STAGES: &[Stage] = &[Stage { name: "nest", run }];
@@ -83,7 +84,8 @@ fn run(function: &mut Function, context: &mut Context) -> bool {
             continue;
         }
         let size: usize = natural.blocks.iter().map(|&block| function.blocks[block].insts.len()).sum();
-        let lifted = if size <= LARGEST_NEST { lift::lift(source, root, &mut counters) } else { Err("it is too large".into()) };
+        let lifted =
+            if size <= LARGEST_NEST { lift::lift(source, root, &mut counters) } else { Err("it is too large".into()) };
         match lifted {
             Ok(nest) => {
                 if let Some(plan) = choose(&nest, &mut counters, context).filter(|plan| plan.size <= room) {
@@ -119,7 +121,10 @@ fn choose(nest: &Nest, counters: &mut Counters, context: &mut Context) -> Option
     let plan = plan.filter(|plan| !plan.changes.is_empty());
     if let (None, Some((stopped, conflict))) = (&plan, search.obstacle) {
         let (name, array) = (&stopped.name, &nest.names[conflict.0]);
-        context.obstacle(stopped.loc, format!("not reordered: the iterations of {name} depend on each other through `{array}`"));
+        context.obstacle(
+            stopped.loc,
+            format!("not reordered: the iterations of {name} depend on each other through `{array}`"),
+        );
     }
     plan
 }

@@ -70,7 +70,9 @@ impl fmt::Display for Change {
             Change::Expanded(name) => write!(out, "expanded scalars along {name}"),
             Change::Jammed(name, copies) => write!(out, "jammed {copies} iterations of {name}"),
             Change::Vectorized(name, Shape { copies: 1, lanes }) => write!(out, "{name} in {lanes} lanes"),
-            Change::Vectorized(name, Shape { copies, lanes }) => write!(out, "{name} in {copies} vectors of {lanes} lanes"),
+            Change::Vectorized(name, Shape { copies, lanes }) => {
+                write!(out, "{name} in {copies} vectors of {lanes} lanes")
+            }
         }
     }
 }

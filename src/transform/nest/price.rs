@@ -241,7 +241,8 @@ impl<'a> Pricer<'a> {
         let (mut vectors, mut integers, mut accumulators) = (2.0, self.rows(), 0.0);
         for (identity, &number) in &self.numbers {
             let Value { variation, ty, waits, .. } = self.values[number];
-            let is_carried = |&array: &usize| self.held.into_iter().flatten().any(|it| it.array == array && self.is_written(it));
+            let is_carried =
+                |&array: &usize| self.held.into_iter().flatten().any(|it| it.array == array && self.is_written(it));
             let accumulates = matches!(identity, Identity::Cell(array, _) if is_carried(array));
             let is_immediate = matches!(identity, Identity::Fixed(Operand::Const(_))) && ty.is_int() && !ty.is_vector();
             if (waits || accumulates) && !is_immediate {
@@ -282,14 +283,20 @@ impl<'a> Pricer<'a> {
             let sources = writers.filter_map(|(writer, it)| match (&it.target.address, &read.address) {
                 _ if it.target == *read && writer < reader => Some((writer, 0, 0.0)),
                 _ if it.target == *read => (!read.depends_on(counter)).then_some((writer, 1, 0.0)),
-                (Some(written), Some(read)) if step == 1.0 => (written - read == slope(written, counter)).then_some((writer, 1, 0.0)),
+                (Some(written), Some(read)) if step == 1.0 => {
+                    (written - read == slope(written, counter)).then_some((writer, 1, 0.0))
+                }
                 _ => None,
             });
             let (writer, age, delay) = sources.min_by_key(|&(writer, age, _)| (age, usize::MAX - writer))?;
             Some((writer, age, if age == 0 || self.is_in_register(read) { delay } else { FORWARDING }))
         };
         let sources_of = |(reader, statement): (usize, &Rc<Statement>)| -> Vec<Option<(usize, usize, f64)>> {
-            statement.terms.iter().map(|term| if let Term::Read(read, _) = term { source(reader, read) } else { None }).collect()
+            statement
+                .terms
+                .iter()
+                .map(|term| if let Term::Read(read, _) = term { source(reader, read) } else { None })
+                .collect()
         };
         let sources: Vec<_> = self.statements.iter().enumerate().map(sources_of).collect();
         let mut done = vec![vec![0.0; self.statements.len()]; ROUNDS + 1];

@@ -30,7 +30,9 @@ pub fn distributed(outer: &Loop, around: &Surroundings, deep: bool) -> Vec<Node>
     let (mut loops, mut start) = (Vec::new(), 0);
     for end in 1..=body.len() {
         let (early, late) = (&body[start..end], &body[end..]);
-        if shared_scalars(outer.counter(), early, late).is_empty() && around.may_separate(&outer.range, early, late).is_ok() {
+        if shared_scalars(outer.counter(), early, late).is_empty()
+            && around.may_separate(&outer.range, early, late).is_ok()
+        {
             loops.push(outer.with(outer.range.clone(), early.to_vec()).into());
             start = end;
         }
@@ -46,7 +48,9 @@ pub fn interchanged(outer: &Loop, around: &Surroundings) -> Vec<Form> {
     }
     let directions = around.directions(&band);
     let is_legal = |order: &Vec<usize>| {
-        directions.iter().all(|direction| order.iter().map(|&it| direction[it]).find(|&it| it != Equal) != Some(Greater))
+        directions
+            .iter()
+            .all(|direction| order.iter().map(|&it| direction[it]).find(|&it| it != Equal) != Some(Greater))
     };
     let form = |order: Vec<usize>| {
         let band: Vec<&Loop> = order.iter().map(|&position| band[position]).collect();
@@ -88,7 +92,8 @@ fn reordered_ranges(band: &[&Loop], around: &Surroundings) -> Option<Vec<Range>>
                 _ => return None,
             }
         }
-        nonnegative.extend(range.lower.iter().flat_map(|low| range.upper.iter().map(move |high| plus(&(high - low), -1))));
+        nonnegative
+            .extend(range.lower.iter().flat_map(|low| range.upper.iter().map(move |high| plus(&(high - low), -1))));
         ranges.insert(0, range);
     }
     let mut inside = around.clone();
@@ -130,7 +135,10 @@ pub fn tiled(outer: &Loop, around: &Surroundings, counters: &mut Counters) -> Op
     ranges[others.len()].lower = vec![tile.into()];
     ranges[others.len()].upper.push(plus(&tile.into(), TILE));
     let tiles = last.with(Range { counter: tile, ..Range::clone(&last.range) }, rebuilt(&band, ranges, outer));
-    Some(Form { nodes: vec![Loop { extent: Extent::Tiles(TILE), ..tiles }.into()], change: Change::Tiled(last.name.clone()) })
+    Some(Form {
+        nodes: vec![Loop { extent: Extent::Tiles(TILE), ..tiles }.into()],
+        change: Change::Tiled(last.name.clone()),
+    })
 }
 
 /// An innermost loop cut around the one iteration that may overwrite a cell which all of them read.

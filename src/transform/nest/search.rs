@@ -73,7 +73,10 @@ impl<'a> Search<'a> {
 
     /// The best plans in order, down to the rank that the settings ask for.
     pub fn best(&mut self, nodes: &[Node]) -> Vec<Plan> {
-        self.nodes(nodes, &Place { around: Surroundings::default(), position: Position::default(), freedom: Freedom::All })
+        self.nodes(
+            nodes,
+            &Place { around: Surroundings::default(), position: Position::default(), freedom: Freedom::All },
+        )
     }
 
     fn allows(&self, change: &Change) -> bool {
@@ -106,7 +109,10 @@ impl<'a> Search<'a> {
         let statement = |node: &Node| if let Node::Statement(it) = node { Some(it.clone()) } else { None };
         let statements: Rc<[Rc<Statement>]> = nodes.iter().filter_map(statement).collect();
         let price = price::of_run(&statements, position, held, &self.settings.costs);
-        (Plan { steps: vec![Step::Run(statements)], cycles: price.cycles, size: price.size, changes: Vec::new() }, price.throughput)
+        (
+            Plan { steps: vec![Step::Run(statements)], cycles: price.cycles, size: price.size, changes: Vec::new() },
+            price.throughput,
+        )
     }
 
     fn any_form(&mut self, source: &Rc<Loop>, place: &Place) -> Vec<Plan> {
@@ -120,7 +126,8 @@ impl<'a> Search<'a> {
         }
         let around = &place.around;
         if place.freedom == Freedom::All && !source.is_innermost() {
-            let mut forms = vec![reshape::distributed(source, around, false), reshape::distributed(source, around, true)];
+            let mut forms =
+                vec![reshape::distributed(source, around, false), reshape::distributed(source, around, true)];
             forms.dedup_by_key(|nodes| nodes.len());
             for nodes in forms.into_iter().filter(|nodes| nodes.len() > 1) {
                 let form = Form { nodes, change: Change::Distributed(source.name.clone()) };
@@ -137,7 +144,11 @@ impl<'a> Search<'a> {
             plans.extend(found);
         }
         let ordered = best.1.and_then(|form| form.nodes[0].as_loop()).unwrap_or(source);
-        let last = if source.is_innermost() { reshape::split(source, around) } else { reshape::tiled(ordered, around, self.counters) };
+        let last = if source.is_innermost() {
+            reshape::split(source, around)
+        } else {
+            reshape::tiled(ordered, around, self.counters)
+        };
         for mut plan in last.map(|form| self.form(&form, place, Freedom::Strips)).unwrap_or_default() {
             plan.changes.splice(..0, best.1.map(|form| form.change.clone()));
             plans.push(plan);
@@ -194,7 +205,9 @@ impl<'a> Search<'a> {
                         rungs.push((shape, self.rung(&facts, Some(strip), shape, place)));
                     }
                 }
-                let of_shape = |shape: &Shape| rungs.iter().filter(move |it| it.0 == *shape).flat_map(|it| &it.1).collect::<Vec<_>>();
+                let of_shape = |shape: &Shape| {
+                    rungs.iter().filter(move |it| it.0 == *shape).flat_map(|it| &it.1).collect::<Vec<_>>()
+                };
                 let rest: Vec<_> = shapes[1..].iter().map(|shape| of_shape(shape)[0]).chain([&single[0]]).collect();
                 for first in of_shape(&shapes[0]) {
                     let mut plan = ladder(&facts, &[&[first], &rest[..]].concat(), &place.position);
@@ -251,7 +264,8 @@ impl<'a> Search<'a> {
         let shape = Shape { copies: 1, lanes: lanes.count() };
         let mut position = within(source, shape, &place.position);
         position.lockstep.push(Lockstep { point: source.counter(), shape });
-        let vector = self.run(&source.body, &position, Some(&facts.held)).1 / if lanes.narrowest < lanes.widest { 2.0 } else { 1.0 };
+        let vector = self.run(&source.body, &position, Some(&facts.held)).1
+            / if lanes.narrowest < lanes.widest { 2.0 } else { 1.0 };
         let (count, width) = (place.position.measure(&source.range).1, f64::from(shape.lanes));
         Some(VECTOR_ENTRY + count / width * vector + width / 2.0 * scalar)
     }
@@ -274,7 +288,13 @@ fn ladders(source: &Loop, strip: &Strip, position: &Position) -> Vec<Vec<Shape>>
     let lanes = strip.lanes.filter(|_| position.lanes().is_none());
     if let Some(fit) = lanes {
         let (lanes, half) = (fit.count(), fit.count() / 2);
-        let choices: &[u32] = if source.is_innermost() { &[1, 2] } else if is_first { &[1, 2, 4, 8] } else { &[1, 2, 4] };
+        let choices: &[u32] = if source.is_innermost() {
+            &[1, 2]
+        } else if is_first {
+            &[1, 2, 4, 8]
+        } else {
+            &[1, 2, 4]
+        };
         for &copies in choices.iter().filter(|&&copies| copies <= room && fit.narrowest * lanes >= 4) {
             let mut shapes = [copies, copies / 2, 1].map(|copies| Shape { copies: copies.max(1), lanes }).to_vec();
             shapes.dedup();
@@ -303,7 +323,8 @@ fn ladder(facts: &Facts, rungs: &[&(Rung, Plan)], position: &Position) -> Plan {
     let is_exact = source.range.count().is_some();
     let mut left = position.measure(&source.range).1;
     let held = facts.held.len() * position.copies() as usize;
-    let mut whole = Plan { cycles: held as f64 / 2.0, size: held, changes: rungs[0].1.changes.clone(), steps: Vec::new() };
+    let mut whole =
+        Plan { cycles: held as f64 / 2.0, size: held, changes: rungs[0].1.changes.clone(), steps: Vec::new() };
     let mut kept = Vec::new();
     for (rung, plan) in rungs.iter().copied() {
         let width = f64::from(rung.shape.width());

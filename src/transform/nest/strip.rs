@@ -95,10 +95,12 @@ pub fn strips(outer: &Loop, around: &Surroundings, counters: &mut Counters) -> R
     if let Some(strip) = attempt(whole) {
         return Ok(vec![strip]);
     }
-    let mut found: Vec<Strip> = (0..body.len()).filter_map(|position| attempt(miner.around_loop(&body, position))).collect();
+    let mut found: Vec<Strip> =
+        (0..body.len()).filter_map(|position| attempt(miner.around_loop(&body, position))).collect();
     if found.is_empty() && around.lockstep.is_empty() {
         for (position, lag) in (0..body.len()).flat_map(|position| LAGS.map(|lag| (position, lag))) {
-            let parts = skewed(&body, position, Poly::from(point).scaled(lag)).and_then(|body| miner.around_loop(&body, position));
+            let parts = skewed(&body, position, Poly::from(point).scaled(lag))
+                .and_then(|body| miner.around_loop(&body, position));
             found.extend(attempt(parts).map(|strip| Strip { is_skewed: true, ..strip }));
         }
     }
@@ -126,12 +128,14 @@ impl Miner<'_> {
     /// Parts `body` around those iterations of the loop at `position` that a whole strip has in common.
     fn around_loop(&self, body: &[Node], position: usize) -> Option<[Vec<Node>; 3]> {
         let point = self.points.counter;
-        let inner = body[position].as_loop().filter(|it| it.extent == Extent::Whole && !bounds_depend_on(&it.body, point))?;
+        let inner =
+            body[position].as_loop().filter(|it| it.extent == Extent::Whole && !bounds_depend_on(&it.body, point))?;
         let Range { counter, lower, upper } = &*inner.range;
         let last = plus(&self.widths.counter.into(), -1);
         // The bounds that hold for the whole strip, and among them the one that stands for a bound that moves.
         let tightest = |bounds: &[Poly], sign: i64| {
-            let (moving, mut common): (Vec<Poly>, Vec<Poly>) = bounds.iter().cloned().partition(|it| it.mentions(point));
+            let (moving, mut common): (Vec<Poly>, Vec<Poly>) =
+                bounds.iter().cloned().partition(|it| it.mentions(point));
             let [bound] = &moving[..] else { return moving.is_empty().then_some((common, None)) };
             let is_last_tightest = constant_slope(bound, point)?.signum() == sign;
             common.push(bound.with(point, &last.scaled(is_last_tightest.into())));
@@ -142,12 +146,14 @@ impl Miner<'_> {
         let scrap = |lower: Vec<Poly>, upper: Vec<Poly>| {
             let range = pruned(&Range { counter: *counter, lower, upper }, &self.around.and(&self.points));
             // A copy, as what is known of a loop is remembered by its identity.
-            Node::from(Loop { extent: Extent::Scrap, ..inner.with(range, inner.body.clone()) }).shifted(point, &0.into())
+            Node::from(Loop { extent: Extent::Scrap, ..inner.with(range, inner.body.clone()) })
+                .shifted(point, &0.into())
         };
         let (mut before, mut after) = (body[..position].to_vec(), body[position + 1..].to_vec());
         before.extend(head_end.map(|end| scrap(lower.clone(), [&upper[..], &[end]].concat())));
         after.splice(..0, tail_start.map(|start| scrap([&common.lower[..], &[start]].concat(), upper.clone())));
-        (!before.is_empty() || !after.is_empty()).then(|| [before, vec![inner.with(common, inner.body.clone()).into()], after])
+        (!before.is_empty() || !after.is_empty())
+            .then(|| [before, vec![inner.with(common, inner.body.clone()).into()], after])
     }
 
     fn assemble(&self, mut parts: [Vec<Node>; 3], counters: &mut Counters) -> Result<Strip, Conflict> {
@@ -156,7 +162,8 @@ impl Miner<'_> {
         for (early, late) in [(0, 1), (1, 2), (0, 2)] {
             self.around.may_separate(&self.points, &parts[early], &parts[late])?;
             // A scalar that an inner loop has for itself does not pass between pieces of that loop.
-            let is_own = |scalar: &&Access| parts[1].iter().filter_map(Node::as_loop).all(|it| !scalar.depends_on(it.counter()));
+            let is_own =
+                |scalar: &&Access| parts[1].iter().filter_map(Node::as_loop).all(|it| !scalar.depends_on(it.counter()));
             for scalar in shared_scalars(point, &parts[early], &parts[late]).into_iter().filter(is_own) {
                 if !self.around.lockstep.is_empty() {
                     return Err(Conflict(scalar.array));
@@ -165,7 +172,8 @@ impl Miner<'_> {
                 }
             }
         }
-        let lanes = Lanes::of(&parts[1], point).filter(|_| self.around.may_run_in_lockstep(&self.points, &parts[1], true).is_ok());
+        let lanes = Lanes::of(&parts[1], point)
+            .filter(|_| self.around.may_run_in_lockstep(&self.points, &parts[1], true).is_ok());
         if lanes.is_none() {
             self.around.may_run_in_lockstep(&self.points, &parts[1], false)?;
         }
@@ -179,7 +187,8 @@ impl Miner<'_> {
         }
         let [before, together, after] = parts;
         let [before, after] = [before, after].map(|body| {
-            (!body.is_empty()).then(|| Loop { extent: Extent::Scrap, ..self.outer.with(self.points.clone(), body) }.into())
+            (!body.is_empty())
+                .then(|| Loop { extent: Extent::Scrap, ..self.outer.with(self.points.clone(), body) }.into())
         });
         let (firsts, points, widths) = (self.firsts.clone(), self.points.clone(), self.widths.clone());
         Ok(Strip { firsts, points, widths, before, after, together, expanded, is_skewed: false, lanes })

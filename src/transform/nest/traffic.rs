@@ -54,7 +54,8 @@ pub fn cycles(statements: &[Rc<Statement>], position: &Position) -> f64 {
     let mut walks: Vec<Walk> = Vec::new();
     for it in statements.iter().flat_map(|statement| statement.uses()) {
         let Some(address) = &it.access.address else { continue };
-        let is_beside = |walk: &&mut Walk| distance(walk.address, address).is_some_and(|gap| gap.unsigned_abs() < LINE as u64);
+        let is_beside =
+            |walk: &&mut Walk| distance(walk.address, address).is_some_and(|gap| gap.unsigned_abs() < LINE as u64);
         match walks.iter_mut().find(is_beside) {
             Some(walk) => walk.writes |= it.writes,
             None => {
@@ -74,15 +75,17 @@ pub fn cycles(statements: &[Rc<Statement>], position: &Position) -> f64 {
         levels.push((touched(&spans), levels[levels.len() - 1].1 * trips));
     }
     let waiting = |((capacity, cycles), late): ((f64, f64), f64)| {
-        let fits = |level: &&(Vec<(f64, f64)>, f64)| level.0.iter().map(|it| it.0 * it.1).sum::<f64>() * LINE <= capacity;
+        let fits =
+            |level: &&(Vec<(f64, f64)>, f64)| level.0.iter().map(|it| it.0 * it.1).sum::<f64>() * LINE <= capacity;
         let kept = levels.iter().take_while(fits).count().min(levels.len() - 1);
         let (touched, passes) = &levels[kept];
         // A row that the innermost loop crosses is fetched anew each time that the loop comes back to it.
-        let lines = walks.iter().zip(touched).zip(&levels[1.min(kept)].0).map(|((walk, &(rows, length)), &(_, burst))| {
-            let crosses = frames.len().checked_sub(1).is_some_and(|innermost| walk.strides[innermost] > 2.0 * LINE);
-            let slowed = if crosses { 1.0 + late / burst } else { 1.0 };
-            rows * length * slowed * if walk.writes { 1.5 } else { 1.0 }
-        });
+        let lines =
+            walks.iter().zip(touched).zip(&levels[1.min(kept)].0).map(|((walk, &(rows, length)), &(_, burst))| {
+                let crosses = frames.len().checked_sub(1).is_some_and(|innermost| walk.strides[innermost] > 2.0 * LINE);
+                let slowed = if crosses { 1.0 + late / burst } else { 1.0 };
+                rows * length * slowed * if walk.writes { 1.5 } else { 1.0 }
+            });
         lines.sum::<f64>() * cycles / passes
     };
     CACHES.into_iter().zip(LATE_LINES).map(waiting).sum()

@@ -100,7 +100,16 @@ impl Nest {
         match k.between(0, 11) {
             0 | 1 if !self.scalars.is_empty() => k.pick(&self.scalars),
             2 => format!("({}){}", self.ty, k.pick(&self.counters)),
-            choice => self.element(k, if choice < 5 { "c" } else if choice < 8 { "b" } else { "a" }),
+            choice => self.element(
+                k,
+                if choice < 5 {
+                    "c"
+                } else if choice < 8 {
+                    "b"
+                } else {
+                    "a"
+                },
+            ),
         }
     }
 

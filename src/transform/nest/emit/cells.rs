@@ -140,14 +140,16 @@ impl Emitter<'_> {
         let cell = self.cell(access);
         let value = self.spread(value, cell.ty.lanes.into());
         let register = self.register(&cell);
-        let is_stale = |known: &mut Known| if register.is_some() { known.cell == cell } else { known.cell.may_overlap(&cell) };
+        let is_stale =
+            |known: &mut Known| if register.is_some() { known.cell == cell } else { known.cell.may_overlap(&cell) };
         for known in self.memory.known.extract_if(.., is_stale).filter(|it| it.cell == cell && condition.is_none()) {
             let function = &mut self.writer.builder.function;
             for (block, index) in known.unseen_stores {
                 // A copy that nothing reads keeps the positions of the other stores.
                 let Inst { ref operands, loc, .. } = function.blocks[block].insts[index];
                 let address = operands[0];
-                function.blocks[block].insts[index] = Inst::compute(Op::Copy, function.add_var(Type::I64, None), &[address], loc);
+                function.blocks[block].insts[index] =
+                    Inst::compute(Op::Copy, function.add_var(Type::I64, None), &[address], loc);
             }
         }
         let mut unseen_stores = Vec::new();
@@ -176,7 +178,8 @@ impl Emitter<'_> {
         let addresses = cell.addresses();
         let store = |(lane, address): (usize, &Poly)| {
             let lane = [value, Operand::int(Type::I32, lane as i64)];
-            let part = if addresses.len() == 1 { value } else { self.writer.compute(Op::Lane, cell.ty.element(), &lane) };
+            let part =
+                if addresses.len() == 1 { value } else { self.writer.compute(Op::Lane, cell.ty.element(), &lane) };
             let address = self.writer.poly(address);
             let builder = &mut self.writer.builder;
             builder.store(address, part);
@@ -192,7 +195,8 @@ impl Emitter<'_> {
             self.writer.builder.value(Kind::MaskedLoad, cell.ty, &[address, mask])
         } else {
             let builder = &mut self.writer.builder;
-            let slot = *self.memory.decoy.get_or_insert_with(|| builder.function.add_slot(Layout { size: 8, align: 8 }, None));
+            let slot =
+                *self.memory.decoy.get_or_insert_with(|| builder.function.add_slot(Layout { size: 8, align: 8 }, None));
             let decoy = builder.address(Place::Slot(slot));
             builder.store(decoy, Operand::int(Type::I64, 0));
             let address = builder.op(Op::Select, &[condition, address, decoy]);

@@ -25,7 +25,8 @@ pub fn emit(writer: &mut Writer, guard: &Guard) -> Operand {
 
 /// A span that no iteration touches may end before its start.
 fn start_and_length(writer: &mut Writer, span: &Span) -> (Operand, Operand) {
-    let (base, first, end) = (writer.poly(&span.base), writer.extreme(&span.starts, Op::SMin), writer.extreme(&span.ends, Op::SMax));
+    let (base, first, end) =
+        (writer.poly(&span.base), writer.extreme(&span.starts, Op::SMin), writer.extreme(&span.ends, Op::SMax));
     let length = writer.op(Op::Sub, &[end, first]);
     (writer.op(Op::Add, &[base, first]), writer.op(Op::SMax, &[length, Operand::int(Type::I64, 0)]))
 }

@@ -65,7 +65,9 @@ impl Emitter<'_> {
     fn steps(&mut self, steps: &[Step]) {
         for step in steps {
             match step {
-                Step::Run(statements) => self.for_each_copy(|it| statements.iter().for_each(|statement| it.statement(statement))),
+                Step::Run(statements) => {
+                    self.for_each_copy(|it| statements.iter().for_each(|statement| it.statement(statement)))
+                }
                 Step::Loop(ladder) => self.ladder(ladder),
             }
             self.memory.forget();
@@ -103,7 +105,8 @@ impl Emitter<'_> {
         let counter = self.writer.builder.function.add_var(Type::I64, Some(source.name.clone()));
         self.writer.builder.assign(counter, lower);
         // Memory may be loaded ahead of the loop only if the loop is going to.
-        let is_entered = held.iter().any(|access| access.address.is_some()).then(|| self.writer.op(Op::Slt, &[lower, upper]));
+        let is_entered =
+            held.iter().any(|access| access.address.is_some()).then(|| self.writer.op(Op::Slt, &[lower, upper]));
         let done = is_entered.map(|condition| self.writer.begin_if(condition));
         for access in held.iter() {
             let is_written = uses(&source.body).any(|it| it.writes && it.access == access);
@@ -173,7 +176,8 @@ impl Emitter<'_> {
 fn is_apart(source: &Loop) -> bool {
     let addresses = || uses(&source.body).filter_map(|it| Some((it, it.access.address.as_ref()?)));
     let is_plain = |(write, written): (super::tree::Use, &Poly)| {
-        addresses().all(|(other, address)| other.access.array != write.access.array || distance(written, address).is_some())
+        addresses()
+            .all(|(other, address)| other.access.array != write.access.array || distance(written, address).is_some())
     };
     source.is_innermost() && addresses().filter(|it| it.0.writes).all(is_plain)
 }

@@ -33,9 +33,13 @@ impl Emitter<'_> {
             self.writer.resize(value, ty)
         };
         let first = narrowed(index.clone());
-        let Some((step, lanes)) = lanes.map(|it| (narrowed(slope(index, it.point)), it.shape.lanes)) else { return first };
-        let offsets: Vec<Operand> = (0..lanes).map(|lane| self.writer.op(Op::Mul, &[step, Operand::int(ty, lane.into())])).collect();
-        let (first, offsets) = (self.spread(first, lanes), self.writer.compute(Op::Vector, ty.with_lanes(lanes), &offsets));
+        let Some((step, lanes)) = lanes.map(|it| (narrowed(slope(index, it.point)), it.shape.lanes)) else {
+            return first;
+        };
+        let offsets: Vec<Operand> =
+            (0..lanes).map(|lane| self.writer.op(Op::Mul, &[step, Operand::int(ty, lane.into())])).collect();
+        let (first, offsets) =
+            (self.spread(first, lanes), self.writer.compute(Op::Vector, ty.with_lanes(lanes), &offsets));
         self.writer.op(Op::Add, &[first, offsets])
     }
 
@@ -66,7 +70,11 @@ impl Emitter<'_> {
 
     pub(super) fn spread(&mut self, value: Operand, lanes: u32) -> Operand {
         let ty = self.writer.builder.type_of(value);
-        if u32::from(ty.lanes) == lanes { value } else { self.writer.compute(Op::Splat, ty.with_lanes(lanes), &[value]) }
+        if u32::from(ty.lanes) == lanes {
+            value
+        } else {
+            self.writer.compute(Op::Splat, ty.with_lanes(lanes), &[value])
+        }
     }
 
     /// A condition as a mask for vectors of type `ty`.

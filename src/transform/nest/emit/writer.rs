@@ -162,7 +162,11 @@ impl<'a> Writer<'a> {
             let term = self.op(Op::Mul, &[product, Operand::int(Type::I64, *factor)]);
             sum = self.op(Op::Add, &[sum, term]);
         }
-        moving.into_iter().rev().chain([Operand::int(Type::I64, constant)]).fold(sum, |sum, term| self.op(Op::Add, &[sum, term]))
+        moving
+            .into_iter()
+            .rev()
+            .chain([Operand::int(Type::I64, constant)])
+            .fold(sum, |sum, term| self.op(Op::Add, &[sum, term]))
     }
 
     /// The least or the greatest of some polynomials, as `op` says.

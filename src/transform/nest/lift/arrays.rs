@@ -34,7 +34,9 @@ impl Arrays {
     pub fn new(source: Source, references: &[Reference], assumptions: &mut Assumptions) -> Result<Arrays, Refusal> {
         references.iter().for_each(|reference| assumptions.note_sizes(&reference.address));
         let is_base = |(monomial, _): &&(Monomial, i64)| match monomial[..] {
-            [atom @ Atom::Signed(var)] => source.function.type_of(var).bits() == 64 && !assumptions.sizes.contains(&atom),
+            [atom @ Atom::Signed(var)] => {
+                source.function.type_of(var).bits() == 64 && !assumptions.sizes.contains(&atom)
+            }
             _ => false,
         };
         let mut arrays: Vec<Array> = Vec::new();
@@ -88,7 +90,9 @@ impl Array<'_> {
     }
 
     fn may_clobber(&self, other: &Array, source: Source) -> bool {
-        let reaches = |store: &Reference| other.members.iter().any(|it| source.aliases.may_share_object(store.pointer, it.0.pointer));
+        let reaches = |store: &Reference| {
+            other.members.iter().any(|it| source.aliases.may_share_object(store.pointer, it.0.pointer))
+        };
         self.stores().any(reaches)
     }
 
@@ -126,7 +130,8 @@ impl Array<'_> {
     fn strides(&self) -> Vec<Poly> {
         let mut slopes: Vec<(Poly, usize)> = Vec::new();
         for (reference, offset) in &self.members {
-            let own: Vec<Poly> = reference.ranges.iter().map(|it| slope(offset, it.counter)).filter(|it| !it.is_zero()).collect();
+            let own: Vec<Poly> =
+                reference.ranges.iter().map(|it| slope(offset, it.counter)).filter(|it| !it.is_zero()).collect();
             slopes.extend(own.iter().map(|slope| (slope.scaled(leading(slope).1.signum()), own.len())));
         }
         // The slope of a diagonal is near that of a row, but comes from a reference with fewer counters.
@@ -192,7 +197,8 @@ fn row_of(offset: &Poly, stride: &Poly, reference: &Reference) -> Poly {
     let row: Poly = offset.terms().iter().filter_map(quotient).collect();
     // The nearest row is the wrong one for a column past the middle.
     let column = offset - &(&row * stride);
-    let [first, last] = [-1, 1].map(|sign| Assumptions::default().extreme(&column, &reference.ranges, sign).as_constant());
+    let [first, last] =
+        [-1, 1].map(|sign| Assumptions::default().extreme(&column, &reference.ranges, sign).as_constant());
     let is_behind = if unit.is_empty() { last.or(first) } else { last }.is_some_and(|column| column < 0);
     plus(&row, -i64::from(is_behind))
 }

@@ -121,8 +121,10 @@ impl Assumptions {
         let own_bits = |atom: Atom| atom.var().map_or(64, |var| function.type_of(var).bits() as i32);
         let bits = |atom: Atom, size_bits: i32| if self.sizes.contains(&atom) { size_bits } else { ADDRESS_BITS };
         let fits = |&size_bits: &i32| {
-            let magnitude = |atoms: &[Atom]| 2f64.powi(atoms.iter().map(|&it| bits(it, size_bits).min(own_bits(it))).sum());
-            let largest = |poly: &Poly| poly.terms().iter().map(|it| magnitude(&it.0) * (it.1 as f64).abs()).sum::<f64>();
+            let magnitude =
+                |atoms: &[Atom]| 2f64.powi(atoms.iter().map(|&it| bits(it, size_bits).min(own_bits(it))).sum());
+            let largest =
+                |poly: &Poly| poly.terms().iter().map(|it| magnitude(&it.0) * (it.1 as f64).abs()).sum::<f64>();
             polys().all(|poly| largest(poly) < 2f64.powi(VALUE_BITS))
         };
         let size_bits = SIZE_BITS.rev().find(fits).filter(|_| !self.is_refuted()).ok_or("its subscripts may wrap")?;

@@ -4,8 +4,8 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use super::{Source, running};
 use super::assumptions::Assumptions;
+use super::{Source, running};
 use crate::analysis::{Atom, LoopId, NoWrap, Poly, Trips};
 use crate::ir::{BlockId, Kind, Op, Operand, Type, Var};
 use crate::transform::nest::tree::{Counters, Range, constant_slope, plus};
@@ -126,7 +126,8 @@ impl<'a> Indices<'a> {
     /// Polynomials of which `poly` is the least (`sign` -1), the greatest (1), or just one.
     fn choices(&mut self, poly: &Poly, sign: Option<i64>, at: BlockId) -> Option<Vec<Poly>> {
         let Source { function, evolution, .. } = self.source;
-        let Some((atom, (own, signed, operands))) = poly.atoms().find_map(|atom| Some((atom, self.extremum(atom)?))) else {
+        let Some((atom, (own, signed, operands))) = poly.atoms().find_map(|atom| Some((atom, self.extremum(atom)?)))
+        else {
             return Some(vec![self.exact(poly, at)?]);
         };
         if sign.is_some_and(|sign| constant_slope(poly, atom).map(i64::signum) != Some(sign * own)) {
@@ -160,10 +161,10 @@ impl<'a> Indices<'a> {
     /// The same for a polynomial in which variables may run on through several loops.
     fn followed(&mut self, poly: &Poly, at: BlockId) -> Option<Poly> {
         let mut result = poly.clone();
-        for atom in poly.atoms().filter(|&atom| !self.source.evolution.is_invariant_atom(atom, self.root)) {
-            let Some((var, running)) = atom.var().and_then(|var| Some((var, running::follow(self.source, self.root, var, at)?))) else {
-                continue;
-            };
+        let (source, root) = (self.source, self.root);
+        for atom in poly.atoms().filter(|&atom| !source.evolution.is_invariant_atom(atom, root)) {
+            let Some(var) = atom.var() else { continue };
+            let Some(running) = running::follow(source, root, var, at) else { continue };
             for count in &running.counts {
                 let count = self.linear(count)?;
                 self.assumptions.require(count);
@@ -186,7 +187,11 @@ impl<'a> Indices<'a> {
         });
         let is_counter = |atom: &&Atom| self.ranges.iter().any(|range| range.counter == **atom);
         let is_known = |atom: &Atom| is_counter(&atom) || self.source.evolution.is_invariant_atom(*atom, self.root);
-        if !poly.terms().iter().all(|(atoms, _)| atoms.iter().all(is_known) && atoms.iter().filter(is_counter).count() < 2) {
+        if !poly
+            .terms()
+            .iter()
+            .all(|(atoms, _)| atoms.iter().all(is_known) && atoms.iter().filter(is_counter).count() < 2)
+        {
             return None;
         }
         let terms = poly.terms().iter().map(|(monomial, factor)| {

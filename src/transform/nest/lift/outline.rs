@@ -19,7 +19,11 @@ pub enum Value {
     /// That of a reference.
     Loaded(usize),
     /// A parameter of a loop's header, and its polynomial within the loop if it is an induction variable.
-    Carried { var: Var, home: LoopId, index: Option<Poly> },
+    Carried {
+        var: Var,
+        home: LoopId,
+        index: Option<Poly>,
+    },
     Apply(Op, Type, SmallVec<[ValueId; 3]>),
 }
 
@@ -113,7 +117,8 @@ impl Tracer<'_, '_> {
         if trips.test.exit.from != natural.header || !header.insts.iter().all(Inst::can_speculate) {
             return Err(refusal("does not start with its test"));
         }
-        let range = self.indices.enter(&trips, self.counters).ok_or_else(|| refusal("has a bound that is not affine"))?;
+        let range =
+            self.indices.enter(&trips, self.counters).ok_or_else(|| refusal("has a bound that is not affine"))?;
         let carried = natural.carried(function);
         let initial: Vec<ValueId> = carried.iter().map(|it| self.value(it.initial)).collect();
         for &var in &header.params {
@@ -128,7 +133,8 @@ impl Tracer<'_, '_> {
         let first = self.references.len();
         let items = self.items(id)?;
         self.indices.leave();
-        let updates = carried.iter().zip(initial).map(|(it, initial)| Update { var: it.var, initial, next: self.value(it.next) });
+        let updates =
+            carried.iter().zip(initial).map(|(it, initial)| Update { var: it.var, initial, next: self.value(it.next) });
         let updates = updates.collect();
         let counts = |var: &&Var| evolution.wrapped(**var, natural.header).mentions(Atom::Counter(id));
         let tested = header.params.iter().filter(|&&var| [trips.test.left, trips.test.right].contains(&var.into()));
@@ -145,7 +151,10 @@ impl Tracer<'_, '_> {
             let always = dominators.dominates(block, loops[id].latch());
             if let Some(inner) = loops.headed_by(block).filter(|&inner| loops[inner].parent == Some(id)) {
                 if !always {
-                    return Err(format!("the loop at line {} is under a condition", loops[inner].mark(function).loc.line));
+                    return Err(format!(
+                        "the loop at line {} is under a condition",
+                        loops[inner].mark(function).loc.line
+                    ));
                 }
                 items.push(Item::Loop(self.counted(inner)?));
             } else if loops.innermost(block) == Some(id) {

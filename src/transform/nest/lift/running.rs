@@ -25,7 +25,8 @@ pub fn count(trips: &Trips) -> Option<Poly> {
 
 /// The value of `var` in block `at`, if it comes from the header of a loop in the nest at `root`.
 pub fn follow(source: Source, root: LoopId, var: Var, at: BlockId) -> Option<Running> {
-    let mut follower = Follower { source, root, bits: source.function.type_of(var).bits(), counts: Vec::new(), budget: BUDGET };
+    let mut follower =
+        Follower { source, root, bits: source.function.type_of(var).bits(), counts: Vec::new(), budget: BUDGET };
     let value = follower.variable(var, at, None)?;
     Some(Running { value, counts: follower.counts })
 }

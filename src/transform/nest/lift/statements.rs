@@ -162,7 +162,9 @@ impl<'a> Builder<'a> {
         let references = &self.outline.references;
         let load = &references[number];
         let is_touched_anyway = references.iter().any(|other| {
-            other.condition.is_none() && (&other.address, other.ty) == (&load.address, load.ty) && load.ranges.starts_with(&other.ranges)
+            other.condition.is_none()
+                && (&other.address, other.ty) == (&load.address, load.ty)
+                && load.ranges.starts_with(&other.ranges)
         });
         let condition = load.condition.filter(|_| !is_touched_anyway).map(|condition| self.term(condition));
         self.push(Term::Read(self.arrays.accesses[number].clone(), condition))
