@@ -2,6 +2,7 @@
 #![allow(dead_code, unused_imports)]
 
 mod analysis;
+mod bench;
 mod bril;
 mod cli;
 mod context;
@@ -24,6 +25,7 @@ mod x64;
 /// What the binary, the benchmarks and the fuzz targets need. It is not part of the supported interface.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::bench::harness::{Input, Kernel, Stages};
     pub use crate::cli::main;
     pub use crate::verify::targets;
 }

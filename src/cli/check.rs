@@ -100,12 +100,12 @@ pub struct Subject {
     pub oracles: Oracles,
 }
 
-fn value(text: &str) -> Result<(String, Argument), &'static str> {
+pub fn value(text: &str) -> Result<(String, Argument), &'static str> {
     let pair = text.split_once('=').and_then(|(name, value)| Some((name.to_owned(), case::number(value)?)));
     pair.ok_or("expected a name and a number, such as `n=64`")
 }
 
-fn length(text: &str) -> Result<(String, usize), &'static str> {
+pub fn length(text: &str) -> Result<(String, usize), &'static str> {
     let pair = text.split_once('=').and_then(|(name, length)| Some((name.to_owned(), length.parse().ok()?)));
     pair.filter(|&(_, length)| length <= 1 << 24).ok_or("expected a name and a length up to 16777216, such as `a=64`")
 }

@@ -173,7 +173,7 @@ impl Checker {
         let original = self.original(case, module);
         let mut verdict = Verdict { valid: original.valid_runs(), ..Verdict::default() };
         if let Some(compiler) = &self.against {
-            let library = Library::build(compiler, case, case.function_in(module)?)?;
+            let library = Library::build(compiler, &["-O0"], case, case.function_in(module)?)?;
             verdict.fault = original.run_natively(&library, Symptom::Disputed)?.err();
         }
         if verdict.fault.is_some() {

@@ -1,4 +1,4 @@
-//! Another C compiler as an oracle. It builds the case as a shared library, without optimization.
+//! Another C compiler as an oracle. It builds the case as a shared library.
 
 use std::ffi::{CString, c_void};
 use std::fmt::Write;
@@ -12,6 +12,8 @@ use crate::diagnostic::Diagnostic;
 use crate::ir::{Const, Function, Scalar, Type};
 
 const ENTRY: &str = "loopsat_call_from_words";
+/// The variable that holds the address of the function, which may be static.
+pub const CALLEE: &str = "loopsat_callee";
 
 pub struct Library {
     handle: *mut c_void,
@@ -19,15 +21,15 @@ pub struct Library {
 }
 
 impl Library {
-    pub fn build(compiler: &str, case: &Case, function: &Function) -> Result<Library, Diagnostic> {
+    pub fn build(compiler: &str, flags: &[&str], case: &Case, function: &Function) -> Result<Library, Diagnostic> {
         let cannot = |error| Diagnostic::error(format!("cannot run `{compiler}`: {error}"));
         let directory = tempfile::tempdir().map_err(cannot)?;
         let (source, library) = (directory.path().join("case.c"), directory.path().join("case.so"));
         std::fs::write(&source, format!("{}\n{}", case.source, entry(&case.function, function))).map_err(cannot)?;
         let home = Path::new(&case.name).parent().filter(|home| home.is_dir()).unwrap_or(Path::new("."));
         let mut command = Command::new(compiler);
-        command.args(["-O0", "-w", "-ffp-contract=off", "-shared", "-fPIC", "-Wl,-Bsymbolic", "-iquote"]).arg(home);
-        command.args(case.options.wrapv.then_some("-fwrapv")).args(&case.options.preprocessor);
+        command.args(["-w", "-ffp-contract=off", "-shared", "-fPIC", "-Wl,-Bsymbolic", "-iquote"]).arg(home);
+        command.args(flags).args(case.options.wrapv.then_some("-fwrapv")).args(&case.options.preprocessor);
         let output = command.arg(&source).arg("-lm").arg("-o").arg(&library).output().map_err(cannot)?;
         if !output.status.success() {
             let said = String::from_utf8_lossy(&output.stderr);
@@ -61,9 +63,9 @@ fn entry(name: &str, function: &Function) -> String {
     let (returns, store) = if members.is_empty() { ("void", "") } else { ("struct loopsat_results", "*out = ") };
     format!(
         "struct loopsat_results {{ {members}}};
+        void *volatile {CALLEE} = (void *){name};
         void {ENTRY}(long *in, struct loopsat_results *out) {{
-            void *volatile callee = (void *){name};
-            {store}(({returns} (*)({}))callee)({});
+            {store}(({returns} (*)({})){CALLEE})({});
         }}\n",
         types.join(", "),
         arguments.join(", ")

@@ -214,6 +214,21 @@ impl Invocation {
     /// # Safety
     /// `function` must have the signature, and be defined for the arguments.
     pub unsafe fn run(&self, function: *const u8) -> Vec<Const> {
+        // SAFETY: the caller vouches for it.
+        let [rax, rdx, xmm0, xmm1] = unsafe { self.enter(function) };
+        let value = |(&ty, register): (&Type, regalloc2::PReg)| match register {
+            RAX => Const::new(ty, rax),
+            RDX => Const::new(ty, rdx),
+            _ => Const::new(ty, [xmm0, xmm1][register.hw_enc()]),
+        };
+        self.returns.iter().zip(abi::results(self.returns.iter().copied())).map(value).collect()
+    }
+
+    /// Returns the four registers that may hold results.
+    ///
+    /// # Safety
+    /// As for `run`.
+    pub unsafe fn enter(&self, function: *const u8) -> [u64; 4] {
         let [mut rax, mut rdx, mut xmm0, mut xmm1] =
             [self.stack.len() as u64, self.integers[2], self.floats[0], self.floats[1]];
         // SAFETY: the arguments are where System V puts them, and `r12`, which the callee keeps, restores the stack.
@@ -238,11 +253,6 @@ impl Invocation {
                 clobber_abi("sysv64"),
             );
         }
-        let value = |(&ty, register): (&Type, regalloc2::PReg)| match register {
-            RAX => Const::new(ty, rax),
-            RDX => Const::new(ty, rdx),
-            _ => Const::new(ty, [xmm0, xmm1][register.hw_enc()]),
-        };
-        self.returns.iter().zip(abi::results(self.returns.iter().copied())).map(value).collect()
+        [rax, rdx, xmm0, xmm1]
     }
 }

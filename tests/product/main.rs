@@ -3,5 +3,7 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod bench;
 mod bril;
+mod objects;
 mod tac;
