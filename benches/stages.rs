@@ -8,12 +8,15 @@ use criterion::{Criterion, SamplingMode, Throughput, criterion_group, criterion_
 use loopsat::internal::Stages;
 
 fn stages(criterion: &mut Criterion) {
-    let files: Vec<Stages> = common::kernels().iter().map(|(name, _)| Stages::new(&common::path_of(name)).unwrap()).collect();
+    let files: Vec<Stages> =
+        common::kernels().iter().map(|(name, _)| Stages::new(&common::path_of(name)).unwrap()).collect();
     let mut group = criterion.benchmark_group("stages");
     group.sampling_mode(SamplingMode::Flat).sample_size(10).throughput(Throughput::Elements(files.len() as u64));
     group.warm_up_time(Duration::from_millis(300)).measurement_time(Duration::from_secs(3));
     for (stage, name) in Stages::NAMES.into_iter().enumerate() {
-        group.bench_function(name, |bencher| bencher.iter(|| files.iter().map(|file| file.run(stage).unwrap()).sum::<usize>()));
+        group.bench_function(name, |bencher| {
+            bencher.iter(|| files.iter().map(|file| file.run(stage).unwrap()).sum::<usize>())
+        });
     }
     group.finish();
 }

@@ -99,7 +99,8 @@ impl Stages {
             return Ok(front::compile(&self.source, Language::C, &c::Options::default())?.0);
         };
         let mut each = |work: &dyn Fn(&mut Function, &mut Context)| {
-            let mut context = Context { settings: &self.config.settings, symbols: &module.symbols, log: Log::default() };
+            let mut context =
+                Context { settings: &self.config.settings, symbols: &module.symbols, log: Log::default() };
             module.functions.iter_mut().for_each(|function| work(function, &mut context));
         };
         match Stages::NAMES[stage] {

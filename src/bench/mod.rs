@@ -29,7 +29,8 @@ pub struct Contender {
 impl Contender {
     pub fn own(name: &str, module: &Module, function: &str) -> Result<Contender, Diagnostic> {
         let jit = x64::compile(module, &x64::Options::default())?.load(&[])?;
-        let entry = jit.address(function).ok_or_else(|| Diagnostic::error(format!("there is no function `{function}`")))?;
+        let entry =
+            jit.address(function).ok_or_else(|| Diagnostic::error(format!("there is no function `{function}`")))?;
         Ok(Contender { name: name.to_owned(), code: Box::new(jit), entry })
     }
 
@@ -37,7 +38,8 @@ impl Contender {
         let fast_math = ["-ffast-math", "-ffp-contract=fast"].into_iter().filter(|_| case.fast_math);
         let flags: Vec<&str> = PEER_FLAGS.into_iter().chain(fast_math).collect();
         let library = Library::build(compiler, &flags, case, function)?;
-        let callee = library.address(CALLEE).ok_or_else(|| Diagnostic::error(format!("`{compiler}` exports nothing")))?;
+        let callee =
+            library.address(CALLEE).ok_or_else(|| Diagnostic::error(format!("`{compiler}` exports nothing")))?;
         // SAFETY: the library defines this variable as a pointer to the function.
         let entry = unsafe { callee.cast::<*const u8>().read() };
         Ok(Contender { name: compiler.to_owned(), code: Box::new(library), entry })
@@ -59,7 +61,9 @@ impl Contest<'_> {
         let mut expected = [expected.map_err(|stop| stop.diagnostic(self.module))?];
         expected[0].approximate = approximate;
         for Contender { name, code, .. } in self.contenders {
-            if let Some(difference) = native::compare(&**code, self.module, self.function, &expected).map_err(no_child)? {
+            if let Some(difference) =
+                native::compare(&**code, self.module, self.function, &expected).map_err(no_child)?
+            {
                 let message = format!("the code from {name} differs from the source: {}", difference.message);
                 return Err(Diagnostic::error(message).with_help("nothing was timed"));
             }

@@ -46,7 +46,8 @@ impl Stopwatch {
     /// The function takes no object by value.
     pub fn new(function: &Function, run: &Run) -> Result<Stopwatch, Diagnostic> {
         let mut buffers: Vec<Buffer> = run.buffers.iter().map(|buffer| Buffer::new(&buffer.bytes)).collect();
-        let addresses: Vec<u64> = buffers.iter_mut().map(|buffer| buffer.memory.as_mut_ptr() as u64 + buffer.start as u64).collect();
+        let addresses: Vec<u64> =
+            buffers.iter_mut().map(|buffer| buffer.memory.as_mut_ptr() as u64 + buffer.start as u64).collect();
         // SAFETY: no argument is an object to copy.
         let invocation = unsafe { Invocation::new(&Signature::of(function), &run.values(function, &addresses)) }?;
         let overhead = (0..64).map(|_| Instant::now().elapsed()).min().unwrap_or_default();

@@ -58,7 +58,8 @@ pub struct Args {
 }
 
 fn seconds(text: &str) -> Result<Duration, &'static str> {
-    let seconds = text.strip_suffix('s').unwrap_or(text).parse().ok().filter(|seconds| (0.001..=120.0).contains(seconds));
+    let seconds =
+        text.strip_suffix('s').unwrap_or(text).parse().ok().filter(|seconds| (0.001..=120.0).contains(seconds));
     seconds.map(Duration::from_secs_f64).ok_or("expected between 0.001 and 120 seconds")
 }
 
@@ -82,7 +83,8 @@ pub fn run(args: Args) -> Outcome {
 
     let mut optimized = module.clone();
     args.optimization.apply(&mut optimized)?;
-    let mut contenders = vec![Contender::own("loopsat", &optimized, name)?, Contender::own("loopsat -O0", module, name)?];
+    let mut contenders =
+        vec![Contender::own("loopsat", &optimized, name)?, Contender::own("loopsat -O0", module, name)?];
     let mut case = Case::new(&program.source.name, program.source.text(), program.language, name);
     (case.options, case.fast_math) = (args.input.c_options(), args.optimization.fast_math);
     for compiler in &args.against {
@@ -90,10 +92,12 @@ pub fn run(args: Args) -> Outcome {
     }
 
     let Args { size, seed, values, lengths, max_steps: steps, .. } = args;
-    let run = arguments::typical(module, function, &Request { size, seed, values, lengths, steps }).map_err(|error| {
-        let help = error.help.clone().unwrap_or("choose them with --arg, --buffer, --size or --max-steps".to_owned());
-        program.quote(error).with_help(help)
-    })?;
+    let run =
+        arguments::typical(module, function, &Request { size, seed, values, lengths, steps }).map_err(|error| {
+            let help =
+                error.help.clone().unwrap_or("choose them with --arg, --buffer, --size or --max-steps".to_owned());
+            program.quote(error).with_help(help)
+        })?;
     let contest = Contest { module, function, run: &run, contenders: &contenders };
     contest.compare(steps, case.fast_math)?;
     let times = contest.time(ROUNDS, args.time)?;
@@ -116,7 +120,9 @@ fn describe(function: &Function, run: &Run) -> Vec<String> {
         let value = match *argument {
             Argument::Int(value) => value.to_string(),
             Argument::Float(value) => format!("{value:.4}"),
-            Argument::Pointer { buffer, .. } => format!("{}[{}]", run.buffers[buffer].element, run.buffers[buffer].items().count()),
+            Argument::Pointer { buffer, .. } => {
+                format!("{}[{}]", run.buffers[buffer].element, run.buffers[buffer].items().count())
+            }
         };
         function.vars[param.var].name.as_ref().map_or(value.clone(), |name| format!("{name}={value}"))
     };
@@ -125,15 +131,23 @@ fn describe(function: &Function, run: &Run) -> Vec<String> {
 
 fn table(rows: &[Row]) -> String {
     let width = rows.iter().map(|row| row.compiler.len()).max().unwrap_or(0);
-    let (unit, scale) = [("ms", 1e6), ("us", 1e3)].into_iter().find(|&(_, scale)| rows[0].nanoseconds.median >= scale).unwrap_or(("ns", 1.0));
-    let mut text = format!("  {:width$}  {:>13}  {:>10}  middle half of {ROUNDS} rounds\n", "", "time per call", "relative");
+    let (unit, scale) = [("ms", 1e6), ("us", 1e3)]
+        .into_iter()
+        .find(|&(_, scale)| rows[0].nanoseconds.median >= scale)
+        .unwrap_or(("ns", 1.0));
+    let mut text =
+        format!("  {:width$}  {:>13}  {:>10}  middle half of {ROUNDS} rounds\n", "", "time per call", "relative");
     for (index, Row { compiler, nanoseconds, ratio }) in rows.iter().enumerate() {
         let range = if index == 0 {
             format!("{:.2} to {:.2} {unit}", nanoseconds.low / scale, nanoseconds.high / scale)
         } else {
             format!("{:.2}x to {:.2}x", ratio.low, ratio.high)
         };
-        text += &format!("  {compiler:width$}  {:10.2} {unit}  {:9.2}x  {range}\n", nanoseconds.median / scale, ratio.median);
+        text += &format!(
+            "  {compiler:width$}  {:10.2} {unit}  {:9.2}x  {range}\n",
+            nanoseconds.median / scale,
+            ratio.median
+        );
     }
     text
 }

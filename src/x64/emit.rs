@@ -45,6 +45,7 @@ impl Jump {
 /// A block, whose offsets are from its own start.
 #[derive(Default)]
 struct Piece {
+    source: usize,
     encoder: Encoder,
     unwind: Vec<(usize, Unwind)>,
     locs: Vec<(usize, Loc)>,
@@ -58,10 +59,10 @@ pub fn emit(function: &Function, nesting: &Nesting, order: &[usize], frame: &Fra
     order.iter().enumerate().for_each(|(position, &block)| positions[block] = position);
     let mut pieces: Vec<Piece> = Vec::with_capacity(order.len());
     for (position, block) in order.iter().map(|&block| &function.blocks[block]).enumerate() {
-        let mut piece = Piece::default();
+        let mut piece = Piece { source: block.position, ..Piece::default() };
         block.insts.iter().for_each(|inst| piece.inst(inst, frame));
         let target = |index: usize| positions[block.successors[index]];
-        let jumps = match block.insts.last().expect("a block has a terminator").action {
+        let jumps = match block.exit() {
             Action::Jump => vec![(None, target(0))],
             // The conditional jump is the one that goes back, or that is not to the next block.
             Action::Branch(cond) if target(0) == position + 1 || (target(1) <= position && target(0) > position) => {
@@ -74,17 +75,19 @@ pub fn emit(function: &Function, nesting: &Nesting, order: &[usize], frame: &Fra
         piece.jumps = taken.map(|(cond, target)| Jump { cond, target, long: false }).collect();
         pieces.push(piece);
     }
-    for enclosing in
-        nesting.loops.iter().filter(|enclosing| enclosing.innermost && enclosing.mark.role != Role::Leftover)
-    {
-        let hot =
-            enclosing.span.clone().filter(|&block| positions[block] != usize::MAX && !function.blocks[block].cold);
-        if let Some(first) = hot.clone().map(|block| positions[block]).min() {
-            pieces[first].heads = Some(first..first + hot.count());
+    let mut extents: Vec<Option<Range<usize>>> = vec![None; nesting.loops.len()];
+    for (position, block) in order.iter().map(|&block| &function.blocks[block]).enumerate() {
+        if let Some(index) = nesting.loop_index(nesting.order[block.position]).filter(|_| !block.cold) {
+            extents[index].get_or_insert(position..position).end = position + 1;
+        }
+    }
+    for (enclosing, extent) in nesting.loops.iter().zip(extents) {
+        if let Some(extent) = extent.filter(|_| enclosing.innermost && enclosing.mark.role != Role::Leftover) {
+            pieces[extent.start].heads = Some(extent.clone());
         }
     }
     let starts = relax(&mut pieces);
-    let mut code = join(pieces, &starts, order);
+    let mut code = join(pieces, &starts);
     let entries = |table: &Vec<usize>| table.iter().map(|&block| starts[positions[block]]).collect();
     code.jump_tables = function.jump_tables.iter().map(entries).collect();
     code
@@ -134,10 +137,13 @@ impl Piece {
             Action::Call(Some(callee)) => self.encoder.call(Anchor::Callee(callee)),
             Action::Call(None) => self.encoder.inst(form::CALL, inst, rm),
             Action::Dispatch => self.encoder.inst(form::JMP, inst, rm),
-            Action::Return => {
+            Action::Return | Action::TailCall(_) => {
                 self.note(Unwind::Remember);
                 self.sequence(frame.epilogue());
-                self.encoder.inst(form::RET, inst, None);
+                match inst.action {
+                    Action::TailCall(callee) => self.encoder.tail_call(Anchor::Callee(callee)),
+                    _ => self.encoder.inst(form::RET, inst, None),
+                }
                 self.note(Unwind::Restore);
             }
             Action::Trap => self.encoder.inst(form::UD2, inst, None),
@@ -202,16 +208,16 @@ fn aligned(offset: usize, size: usize) -> usize {
     }
 }
 
-fn join(pieces: Vec<Piece>, starts: &[usize], order: &[usize]) -> Code {
+fn join(pieces: Vec<Piece>, starts: &[usize]) -> Code {
     let align = if pieces.iter().any(|piece| piece.heads.is_some()) { LINE } else { 16 };
     let (mut code, mut all) = (Code { align, ..Code::default() }, Encoder::default());
-    for ((piece, &start), &block) in pieces.into_iter().zip(starts).zip(order) {
+    for (piece, &start) in pieces.into_iter().zip(starts) {
         all.nops(start - all.bytes.len());
         all.bytes.extend(piece.encoder.bytes);
         let moved = |reference: Reference| Reference { offset: start + reference.offset, ..reference };
         code.references.extend(piece.encoder.references.into_iter().map(moved));
         code.unwind.extend(piece.unwind.into_iter().map(|(offset, unwind)| (start + offset, unwind)));
-        code.sources.extend(piece.locs.into_iter().map(|(offset, loc)| (start + offset, (block, loc))));
+        code.sources.extend(piece.locs.into_iter().map(|(offset, loc)| (start + offset, (piece.source, loc))));
         for jump in piece.jumps {
             all.jump(jump.cond, starts[jump.target] as i32 - (all.bytes.len() + jump.size()) as i32, jump.long);
         }

@@ -111,6 +111,11 @@ impl Encoder {
         self.reference(callee, 0);
     }
 
+    pub fn tail_call(&mut self, callee: Anchor) {
+        self.bytes.push(0xe9);
+        self.reference(callee, 0);
+    }
+
     /// A jump over `distance` bytes, which are counted in one byte unless it is `long`.
     pub fn jump(&mut self, cond: Option<Cond>, distance: i32, long: bool) {
         match cond {

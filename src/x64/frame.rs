@@ -2,7 +2,7 @@
 
 use regalloc2::PReg;
 
-use super::abi::{CALLEE_SAVED, STACK_ALIGN};
+use super::abi::STACK_ALIGN;
 use super::allocate::SPILL_UNIT;
 use super::form;
 use super::mir::{Area, Base, Function, Inst, Mem, RBP, RSP, Reg, Rm};
@@ -49,10 +49,8 @@ impl Frame {
     /// `None` if displacements cannot span it.
     pub fn new(function: &Function) -> Option<Frame> {
         let needs = function.needs;
-        let written = function.blocks.iter().flat_map(|block| &block.insts).fold(0, |set, inst| set | inst.writes());
         let pointer = needs.frame_pointer();
-        let used = CALLEE_SAVED.into_iter().filter(|&register| written & Reg::physical(register).bit() != 0);
-        let saved: Vec<PReg> = pointer.then_some(RBP).into_iter().chain(used).collect();
+        let saved: Vec<PReg> = pointer.then_some(RBP).into_iter().chain(function.saved_registers()).collect();
         let pushed = 8 * (saved.len() as u64 + 1);
         let below = |top: u64, size: u64| if size == 0 { top } else { (top + size).next_multiple_of(STACK_ALIGN) };
         let locals = below(pushed, needs.locals);

@@ -54,6 +54,7 @@ pub struct Extent {
     pub size: u64,
 }
 
+#[derive(Default)]
 pub struct Image {
     /// Their data has moved to the sections.
     pub symbols: Vec<Symbol>,
@@ -61,13 +62,14 @@ pub struct Image {
     pub extents: Vec<Option<Extent>>,
     pub sections: [Contents; 5],
     pub unwind: Vec<(SymbolId, Vec<(usize, Unwind)>)>,
+    /// Where in the text the jump tables lead.
+    pub cases: Vec<u64>,
 }
 
 impl Image {
     /// An image that holds the data.
     pub fn new(symbols: &[Symbol]) -> Image {
-        let mut image =
-            Image { symbols: Vec::new(), extents: Vec::new(), sections: Default::default(), unwind: Vec::new() };
+        let mut image = Image::default();
         for symbol in symbols {
             let (kind, extent) = match &symbol.kind {
                 SymbolKind::Function => (SymbolKind::Function, None),
@@ -134,6 +136,7 @@ impl Image {
     }
 
     fn add_jump_table(&mut self, function: u64, entries: &[usize]) -> u64 {
+        self.cases.extend(entries.iter().map(|&target| function + target as u64));
         let table = self.append(Section::ReadOnly, &[], 4 * entries.len() as u64, 4);
         let fixups = entries.iter().zip((0..).step_by(4)).map(|(&target, at)| Fixup {
             offset: table + at,

@@ -1,10 +1,16 @@
-//! The order of the blocks in memory: hot ones first, and each loop with its test at the bottom.
+//! The order of the blocks in memory, chosen so that the likely paths take few jumps.
 
 use super::mir::{Action, Block, Function};
 use super::nesting::{Loop, Nesting};
 
-/// Leads edges past empty blocks, and returns the blocks that remain in the order to emit them.
+/// The most instructions that are copied to save a jump to the end of a loop, or to a return.
+const SHORT_TAIL: usize = 4;
+/// The same for the way to a jump table. Each copy of the table's jump also gets a prediction of its own.
+const DISPATCH_TAIL: usize = 16;
+
+/// Returns the blocks to emit, in order. Some are new copies.
 pub fn arrange(function: &mut Function, nesting: &Nesting) -> Vec<usize> {
+    set_bypasses_aside(function, nesting);
     let kept = skip_empty_blocks(function);
     let mut order: Vec<usize> = (0..function.blocks.len()).collect();
     // Inner loops come first, and turning one moves nothing outside its span.
@@ -14,7 +20,27 @@ pub fn arrange(function: &mut Function, nesting: &Nesting) -> Vec<usize> {
     }
     order.retain(|&block| kept[block]);
     order.sort_by_key(|&block| function.blocks[block].cold);
-    order
+    copy_tails(function, nesting, &order)
+}
+
+/// A loop is likely to run, so the few moves on an edge that skips it go out of line.
+fn set_bypasses_aside(function: &mut Function, nesting: &Nesting) {
+    let around = |block: usize| nesting.loop_index(nesting.order[block]);
+    for from in 0..function.blocks.len() {
+        let &[a, b] = &function.blocks[from].successors[..] else { continue };
+        let only_moves = |block: usize| {
+            let (last, rest) = function.blocks[block].insts.split_last().expect("a block has a terminator");
+            last.action == Action::Jump && rest.iter().all(|inst| inst.reads() == 0 || inst.action == Action::Move)
+        };
+        let next = |block: usize| function.blocks[block].successors[0];
+        let enters_loop = |block: usize| matches!(function.blocks[block].successors[..], [header] if header > block && nesting.is_header(header));
+        let skips = |&(edge, other): &(usize, usize)| {
+            around(edge) == around(from) && enters_loop(other) && only_moves(edge) && !nesting.is_header(next(edge))
+        };
+        if let Some((edge, _)) = [(a, b), (b, a)].into_iter().find(skips) {
+            function.blocks[edge].cold = true;
+        }
+    }
 }
 
 /// Returns which blocks are still reached.
@@ -51,4 +77,53 @@ fn turn(
     if let Some(exit) = order.iter().rposition(exits) {
         order.rotate_left(exit + 1);
     }
+}
+
+/// Follows a block that would end in a jump with a copy of what it jumps to, where that is short and jumps on.
+fn copy_tails(function: &mut Function, nesting: &Nesting, order: &[usize]) -> Vec<usize> {
+    let mut positions = vec![0; function.blocks.len()];
+    order.iter().enumerate().for_each(|(position, &block)| positions[block] = position);
+    let has_epilogue = function.needs.calls || function.needs.spills > 0 || !function.saved_registers().is_empty();
+    let tail_after = |block: usize| {
+        let blocks = &function.blocks;
+        let (Action::Jump, &[target]) = (blocks[block].exit(), &blocks[block].successors[..]) else { return None };
+        let enclosing = nesting.loop_of(nesting.order[block]).filter(|_| !blocks[block].cold);
+        let dispatch = enclosing.and_then(|enclosing| way_to_dispatch(blocks, target, enclosing, DISPATCH_TAIL));
+        let ends = match blocks[target].exit() {
+            Action::Return => !has_epilogue,
+            Action::Branch(_) => enclosing.is_some_and(|enclosing| {
+                let goes_back = |&next: &usize| enclosing.span.contains(&next) && positions[next] <= positions[block];
+                positions[target] > positions[block] && blocks[target].successors.iter().any(goes_back)
+            }),
+            _ => false,
+        };
+        let tail = dispatch.or_else(|| (ends && blocks[target].insts.len() <= SHORT_TAIL).then(|| vec![target]));
+        tail.filter(|_| positions[target] != positions[block] + 1)
+    };
+    let tails: Vec<Vec<Block>> = order
+        .iter()
+        .map(|&block| tail_after(block).into_iter().flatten().map(|copied| function.blocks[copied].clone()).collect())
+        .collect();
+    let mut extended = Vec::with_capacity(order.len());
+    for (&block, tail) in order.iter().zip(tails) {
+        extended.push(block);
+        for copy in tail {
+            let (last, index) = (extended[extended.len() - 1], function.blocks.len());
+            let edges = function.blocks[last].successors.iter_mut();
+            edges.filter(|target| **target == copy.position).for_each(|target| *target = index);
+            function.blocks.push(copy);
+            extended.push(index);
+        }
+    }
+    extended
+}
+
+/// The blocks of a loop from `start` to one that jumps through a table, if they have at most `budget` instructions.
+fn way_to_dispatch(blocks: &[Block], start: usize, enclosing: &Loop, budget: usize) -> Option<Vec<usize>> {
+    let budget = budget.checked_sub(blocks[start].insts.len()).filter(|_| enclosing.span.contains(&start))?;
+    if blocks[start].exit() == Action::Dispatch {
+        return Some(vec![start]);
+    }
+    let rest = blocks[start].successors.iter().find_map(|&next| way_to_dispatch(blocks, next, enclosing, budget))?;
+    Some([vec![start], rest].concat())
 }

@@ -54,6 +54,7 @@ pub fn list(image: &Image, sources: &[(u64, Line)]) -> Listing {
     options.set_hex_prefix("0x");
     options.set_hex_suffix("");
     options.set_uppercase_hex(false);
+    options.set_signed_immediate_operands(true);
 
     let text = image.section(Section::Text);
     let decode = |extent: Extent| {
@@ -68,6 +69,7 @@ pub fn list(image: &Image, sources: &[(u64, Line)]) -> Listing {
     let jumps =
         functions().flat_map(|(_, extent)| decode(extent)).filter(|inst| is_jump(inst) && fixup_in(inst).is_none());
     let mut labels: BTreeMap<u64, String> = jumps.map(|jump| (jump.near_branch_target(), String::new())).collect();
+    labels.extend(image.cases.iter().map(|&case| (case, String::new())));
     labels.values_mut().zip(1..).for_each(|(label, number)| *label = format!(".L{number}"));
     labels.extend(functions().map(|(symbol, extent)| (extent.offset, image.symbols[symbol.index()].name.clone())));
 

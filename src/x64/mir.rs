@@ -186,6 +186,8 @@ pub enum Action {
     /// Jumps to the successor whose address is `rm`.
     Dispatch,
     Return,
+    /// Leaves the frame and jumps to a function, which returns for this one.
+    TailCall(SymbolId),
     Trap,
 }
 
@@ -326,6 +328,8 @@ fn moved_as(ty: Type) -> Type {
 
 #[derive(Clone, Debug, Default)]
 pub struct Block {
+    /// Where it stands in `Nesting::order`, or the block that it is a copy of.
+    pub position: usize,
     pub params: Vec<VReg>,
     /// The last is a terminator.
     pub insts: Vec<Inst>,
@@ -334,6 +338,12 @@ pub struct Block {
     /// What a jump gives the parameters of its target.
     pub arguments: Vec<VReg>,
     pub cold: bool,
+}
+
+impl Block {
+    pub fn exit(&self) -> Action {
+        self.insts.last().expect("a block has a terminator").action
+    }
 }
 
 /// The stack memory that a function's instructions ask for.
@@ -366,4 +376,12 @@ pub struct Function {
     pub pool: Vec<u8>,
     /// The block that each entry leads to.
     pub jump_tables: Vec<Vec<usize>>,
+}
+
+impl Function {
+    /// The registers that it writes, of those that it must keep for its caller.
+    pub fn saved_registers(&self) -> Vec<PReg> {
+        let written = self.blocks.iter().flat_map(|block| &block.insts).fold(0, |set, inst| set | inst.writes());
+        super::abi::CALLEE_SAVED.into_iter().filter(|&register| written & Reg::physical(register).bit() != 0).collect()
+    }
 }

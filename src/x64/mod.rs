@@ -86,6 +86,7 @@ fn translate(mut function: Function, direct: &[bool]) -> Option<Translation> {
     let nesting = Nesting::new(&function);
     legalize::legalize(&mut function, &nesting);
     schedule::delay_steps(&mut function);
+    schedule::step_on_edges(&mut function, &nesting);
     let mut machine = select::select(&function, &nesting, direct);
     peephole::share_comparisons(&mut machine);
     allocate::allocate(&mut machine);

@@ -64,6 +64,11 @@ impl Nesting {
         self.loop_index(block).map(|index| &self.loops[index])
     }
 
+    /// Whether the block at `position` heads a loop.
+    pub fn is_header(&self, position: usize) -> bool {
+        self.loop_of(self.order[position]).is_some_and(|enclosing| enclosing.span.start == position)
+    }
+
     pub fn holds(&self, enclosing: &Loop, block: BlockId) -> bool {
         enclosing.span.contains(&self.position(block))
     }

@@ -31,6 +31,25 @@ pub fn polish(function: &mut Function) {
         reuse_flags(block);
     }
     clear_upper_halves(function);
+    jump_to_last_calls(function);
+}
+
+/// Replaces a call that is followed by a return with a jump, if the callee can have no use for this frame.
+fn jump_to_last_calls(function: &mut Function) {
+    let needs = function.needs;
+    if needs.locals > 0 || needs.outgoing > 0 || needs.frame_pointer() {
+        return;
+    }
+    for block in function.blocks.iter_mut().filter(|block| block.exit() == Action::Return) {
+        if let [.., call, _] = &mut block.insts[..]
+            && let Action::Call(Some(callee)) = call.action
+        {
+            call.action = Action::TailCall(callee);
+            block.insts.pop();
+        }
+    }
+    let mut insts = function.blocks.iter().flat_map(|block| &block.insts);
+    function.needs.calls = insts.any(|inst| matches!(inst.action, Action::Call(_)));
 }
 
 /// Takes the shorter instructions that change the flags, where nothing needs those. They never outlast a block.

@@ -31,7 +31,7 @@ impl Selector<'_> {
         let mut arguments = Arguments::default();
         for param in &self.function.params {
             let (ty, location) = (self.type_of(param.var), arguments.param(self.type_of(param.var), param.source));
-            if !self.wanted[param.var.index()] {
+            if self.wanted[param.var.index()].is_none() {
                 continue;
             }
             let to = self.receiver(param.var);

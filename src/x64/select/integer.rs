@@ -22,7 +22,7 @@ impl Selector<'_> {
         let (ty, to) = (self.type_of(result), self.vreg(result));
         let (a, b) = (operands[0], operands[operands.len() - 1]);
         if let Some(first) = self.survey[result].partner.filter(|&partner| self.precedes(partner, result)) {
-            self.wanted[first.index()] = true;
+            self.wanted[first.index()] = Some(self.block);
             return;
         }
         match op {

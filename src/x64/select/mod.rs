@@ -35,9 +35,10 @@ pub fn select(function: &Function, nesting: &Nesting, direct: &[bool]) -> mir::F
         constants: Constants::default(),
         slots: Vec::new(),
         variadic: None,
-        wanted: vec![false; function.vars.len()],
+        wanted: vec![None; function.vars.len()],
         block: BlockId::ENTRY,
         stretch: 0,
+        web: None,
         loc: function.loc,
         code: Vec::new(),
         out: mir::Function { registers, ..mir::Function::default() },
@@ -59,10 +60,12 @@ struct Selector<'a> {
     /// Where each slot lies among the locals.
     slots: Vec<i32>,
     variadic: Option<call::Variadic>,
-    /// The variables that later code reads from their registers.
-    wanted: Vec<bool>,
+    /// For each variable that later code reads from its register, the nearest block that does.
+    wanted: Vec<Option<BlockId>>,
     block: BlockId,
     stretch: u32,
+    /// That of the result of the current IR instruction.
+    web: Option<Var>,
     loc: Loc,
     /// What the current IR instruction has become so far.
     code: Vec<Inst>,
@@ -74,14 +77,20 @@ impl<'a> Selector<'a> {
         let source = &self.function.blocks[id];
         (self.block, self.stretch, self.loc) = (id, self.survey.last_stretch[id.index()], source.terminator.loc);
         let params = source.params.iter().map(|&param| self.vreg(param)).collect();
-        let mut block = mir::Block { params, cold: self.nesting.is_cold(id), ..mir::Block::default() };
+        let mut block = mir::Block {
+            position: self.nesting.position(id),
+            params,
+            cold: self.nesting.is_cold(id),
+            ..mir::Block::default()
+        };
         self.code = self.constants.take_hoisted(id);
         self.terminator(&source.terminator, &mut block);
         block.insts.extend(self.code.drain(..).rev());
         for inst in source.insts.iter().rev() {
             self.stretch -= u32::from(self.survey.ends_stretch(inst));
-            if inst.has_effect() || self.wanted[inst.results[0].index()] {
+            if inst.has_effect() || self.wanted[inst.results[0].index()].is_some() {
                 self.loc = inst.loc;
+                self.web = inst.results.first().and_then(|&result| self.survey[result].web);
                 self.inst(inst);
                 block.insts.extend(self.code.drain(..).rev());
             }
@@ -199,7 +208,7 @@ impl<'a> Selector<'a> {
         match self.survey.root(operand) {
             Operand::Const(constant) => self.hoisted(constant).unwrap_or_else(|| self.materialize(constant)),
             Operand::Var(var) => {
-                self.wanted[var.index()] = true;
+                self.wanted[var.index()] = Some(self.block);
                 self.vreg(var)
             }
         }
@@ -261,9 +270,12 @@ impl<'a> Selector<'a> {
     }
 
     /// Lower for an operand that is better overwritten: one that dies here, and best one that goes round a loop.
-    fn reluctance(&self, operand: Operand) -> (bool, u8) {
-        let Some(var) = self.survey.root(operand).var() else { return (true, u8::MAX) };
-        (self.wanted[var.index()] || self.is_invariant(operand), self.survey[var].distance)
+    fn reluctance(&self, operand: Operand) -> (bool, bool, u8) {
+        let Some(var) = self.survey.root(operand).var() else { return (true, true, u8::MAX) };
+        // The result takes the place of a value of its web, so other readers of that are probably on other paths.
+        let replaced = self.web.is_some() && self.survey[var].web == self.web;
+        let lives_on = self.wanted[var.index()].is_some_and(|reader| reader == self.block || !replaced);
+        (lives_on || self.is_invariant(operand), !replaced, self.survey[var].distance)
     }
 
     /// Orders the operands of a commutative instruction, which may overwrite the first and read the second from memory.

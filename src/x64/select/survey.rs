@@ -1,5 +1,6 @@
 //! What selection needs to know about each variable before it starts.
 
+use petgraph::unionfind::UnionFind;
 use rustc_hash::FxHashMap;
 
 use crate::ir::{BlockId, Function, Inst, Kind, Op, Operand, Type, Var};
@@ -20,6 +21,8 @@ pub struct Facts {
     pub alias: Option<Operand>,
     /// Its integer register is zero from this bit up. An `i1` is always 0 or 1.
     pub significant: u32,
+    /// Stands for the block parameters and arguments that edges tie it to, which would best share a register.
+    pub web: Option<Var>,
     /// How few operations lie between a block parameter and it.
     pub distance: u8,
     /// The stretch of code that it is defined in. A load can move within its stretch.
@@ -48,6 +51,7 @@ impl Survey {
         let mut survey = Survey { facts, last_stretch: vec![0; function.blocks.len()] };
         survey.count_uses(function, nesting);
         survey.bound_registers(function, nesting);
+        survey.find_webs(function);
         let mut stretch = 0;
         for &block in &nesting.order {
             stretch = survey.relate(function, block, stretch + 1);
@@ -81,6 +85,19 @@ impl Survey {
                     }
                 }
             }
+        }
+    }
+
+    fn find_webs(&mut self, function: &Function) {
+        let edges = function.blocks.iter().flat_map(|block| &block.terminator.edges);
+        let pairs = edges.flat_map(|edge| function.blocks[edge.target].params.iter().zip(&edge.arguments));
+        let ties: Vec<[Var; 2]> = pairs.filter_map(|(&param, argument)| Some([param, argument.var()?])).collect();
+        let mut webs = UnionFind::new(function.vars.len());
+        for [param, argument] in &ties {
+            webs.union(param.0, argument.0);
+        }
+        for var in ties.into_iter().flatten() {
+            self.facts[var.index()].web = Some(Var(webs.find_mut(var.0)));
         }
     }
 

@@ -2,6 +2,8 @@
 void use(char *);
 
 void f(void) {
-    char buffer[3L << 30];
-    use(buffer);
+    char a[900 << 20], b[900 << 20], c[900 << 20];
+    use(a);
+    use(b);
+    use(c);
 }

@@ -1,6 +1,6 @@
 # Operations that become one instruction.
 # flags: -O0
-# call: count [1,2,3] 2 => ;[1, 2, 8]
+# call: count [1,2,3] 2 => p = [1, 2, 8]
 # asm: *4], 5
 # call: bits 12 10 => 10
 # asm: andn
@@ -8,7 +8,7 @@
 # call: both 17 5 => 5
 # call: carry -1 2 7 => 8
 # asm: adc
-# call: late [1] => 3;[2]
+# call: late [1] => 3;p = [2]
 
 func @count(p: ptr i32, i: i64) {
   offset = shl i, 2
