@@ -4,7 +4,7 @@ use egg::Id;
 
 use super::node::Point;
 use crate::analysis::LoopId;
-use crate::ir::{BlockId, Function, Inst, Kind, Op, Var};
+use crate::ir::{BlockId, Exit, Function, Inst, Kind, Op, Var};
 
 /// Whether an instruction becomes a term. The others keep their places.
 pub fn floats(inst: &Inst) -> bool {
@@ -66,6 +66,17 @@ pub struct Skeleton {
 impl Skeleton {
     pub fn value(&self, var: Var) -> Option<Id> {
         self.values[var.index()]
+    }
+
+    /// The position among a block's roots of its terminator's operand.
+    pub fn condition_index(&self, block: BlockId) -> Option<usize> {
+        let terminator = &self.function.blocks[block].terminator;
+        (terminator.exit == Exit::Branch).then(|| self.roots[block.index()].len() - terminator.uses().count())
+    }
+
+    /// What a block branches on.
+    pub fn condition(&self, block: BlockId) -> Option<Id> {
+        Some(self.roots[block.index()][self.condition_index(block)?].class)
     }
 
     pub fn all_roots(&self) -> impl Iterator<Item = (BlockId, Root)> + '_ {

@@ -84,9 +84,10 @@ impl Emitter<'_> {
             _ => None,
         };
         let source: FxHashMap<Want, (Var, bool)> =
-            skeleton.counters.iter().filter_map(|&counter| Some((want(counter.0)?, counter))).collect();
+            skeleton.counters.iter().rev().filter_map(|&counter| Some((want(counter.0)?, counter))).collect();
         let mut by_loop: FxHashMap<LoopId, Vec<ItemId>> = FxHashMap::default();
-        for &item in &self.extraction.live {
+        // A counter that is the step of another takes its own step later.
+        for &item in self.extraction.live.iter().rev() {
             let offer = &self.extraction.menu.items[item];
             if let Want::Counter(id, _) = offer.want {
                 let (param, strict) =

@@ -23,6 +23,10 @@ const LATENCY_WEIGHT: f64 = 1.0 / 16.0;
 const REGISTER: f64 = 0.08;
 /// A counter of an outer loop takes a register from the loops within.
 const OUTER_COUNTER: f64 = 1.0;
+/// A counter that is read after its step needs a copy, and a jump to get round the loop.
+const KEPT_COUNTER: f64 = 0.6;
+/// A step that comes before the last read of its counter may need a copy.
+const EARLY_STEP: f64 = 0.1;
 /// Breaks ties: for the source's own terms, and for simple addresses.
 const NUDGE: f64 = 0.004;
 /// The price of what the user asked not to get.
@@ -35,6 +39,8 @@ pub enum Want {
     Address(Id, Option<LoopId>),
     /// A new induction variable, with its initial value and its step.
     Counter(LoopId, [Id; 2]),
+    /// The class for the test at the bottom of its loop, where the counters have taken their steps.
+    Last(Id),
     /// An invariant that is kept throughout the loop.
     Register(Id, LoopId),
 }
@@ -83,7 +89,7 @@ impl Menu {
     pub fn new(graph: &Graph, skeleton: &Skeleton, costs: &CostTable, avoided: &dyn Fn(Id, &Node) -> bool) -> Menu {
         let source = (0..skeleton.source_size).map(|id| graph.node_of(id.into())).collect();
         let menu = Menu { items: Vec::new(), roots: Vec::new(), index: FxHashMap::default() };
-        let mut writer = Writer { graph, skeleton, costs, avoided, source, menu };
+        let mut writer = Writer { graph, skeleton, costs, avoided, source, last_tests: last_tests(graph, skeleton), menu };
         for (block, root) in skeleton.all_roots() {
             let (class, level) = (graph.find(root.class), graph.structure().loops.innermost(block));
             let item =
@@ -102,12 +108,21 @@ impl Menu {
     }
 }
 
+/// The conditions that latches can branch on.
+fn last_tests(graph: &Graph, skeleton: &Skeleton) -> FxHashSet<Id> {
+    let loops = &graph.structure().loops;
+    let conditions = loops.ids().filter_map(|id| skeleton.condition(loops[id].latch())).map(|class| graph.find(class));
+    let pinned = |class: Id| graph.nodes(class).iter().filter(|node| matches!(node.label, Label::At(_))).map(|node| node.operands[0]);
+    conditions.flat_map(|class| pinned(class).chain([class])).collect()
+}
+
 struct Writer<'a> {
     graph: &'a Graph,
     skeleton: &'a Skeleton,
     costs: &'a CostTable,
     avoided: &'a dyn Fn(Id, &Node) -> bool,
     source: FxHashSet<Node>,
+    last_tests: FxHashSet<Id>,
     menu: Menu,
 }
 
@@ -127,7 +142,7 @@ impl<'a> Writer<'a> {
     fn item(&mut self, want: Want) -> ItemId {
         *self.menu.index.entry(want).or_insert_with(|| {
             let (class, level) = match want {
-                Want::Value(class) => (class, self.graph.level(class)),
+                Want::Value(class) | Want::Last(class) => (class, self.graph.level(class)),
                 Want::Address(class, level) => (class, level),
                 Want::Counter(id, [class, _]) | Want::Register(class, id) => (class, Some(id)),
             };
@@ -155,6 +170,11 @@ impl<'a> Writer<'a> {
     fn ways(&mut self, want: Want, level: Option<LoopId>) -> Vec<Way> {
         match want {
             Want::Value(class) => self.ways_to_compute(class, level),
+            Want::Last(class) => {
+                let kept = Way { is_source: true, ..way(Recipe::Same, &[self.item(Want::Value(class))], KEPT_COUNTER) };
+                let nodes = self.usable(class).filter(|node| !(self.avoided)(class, node)).collect::<Vec<_>>();
+                [kept].into_iter().chain(nodes.into_iter().flat_map(|node| self.next_values(node, 0.0))).collect()
+            }
             Want::Register(class, _) => vec![way(Recipe::Same, &[self.item(Want::Value(class))], REGISTER)],
             Want::Address(class, _) => {
                 let whole = Way { is_source: true, ..way(Recipe::Same, &[self.value(class, level)], 0.0) };
@@ -196,19 +216,11 @@ impl<'a> Writer<'a> {
                 continue;
             }
             let ingredients: SmallVec<[ItemId; 3]> =
-                node.operands.iter().map(|&operand| self.value(operand, level)).collect();
+                node.operands.iter().map(|&operand| self.operand(class, operand, level)).collect();
             let from = node.operands.last().map_or(node.ty, |&last| self.graph.type_of(last));
             let price = node.label.op().map_or(0.0, |op| self.cycles(op, from, node.ty));
             ways.push(Way { is_source, ..way(recipe, &ingredients, price + surcharge) });
-            for [value, step] in node.either_way(Op::Add) {
-                for rec in self.usable(value).filter(|rec| rec.operands.get(1) == Some(&step)) {
-                    if let Label::Rec(id) = rec.label {
-                        let counter = self.item(Want::Counter(id, [rec.operands[0], step]));
-                        // Using the next value before the last use of the present one costs a copy.
-                        ways.push(way(Recipe::Next, &[counter], 6.0 * NUDGE + surcharge));
-                    }
-                }
-            }
+            ways.extend(self.next_values(node, EARLY_STEP + surcharge));
         }
         let ty = self.graph.type_of(class);
         if matches!(ty, Type::I32 | Type::I64) && self.has_modes() {
@@ -220,6 +232,25 @@ impl<'a> Writer<'a> {
             ways.extend(scaled.map(|mode| self.mode(mode, level, lea)));
         }
         ways
+    }
+
+    /// The ways in which a node is the next value of a counter.
+    fn next_values(&mut self, node: &Node, price: f64) -> Vec<Way> {
+        let mut ways = Vec::new();
+        for [value, step] in node.either_way(Op::Add) {
+            for rec in self.usable(value).filter(|rec| rec.operands.get(1) == Some(&step)) {
+                if let Label::Rec(id) = rec.label {
+                    ways.push(way(Recipe::Next, &[self.item(Want::Counter(id, [rec.operands[0], step]))], price));
+                }
+            }
+        }
+        ways
+    }
+
+    /// The item by which a node of `class` gets at an operand.
+    fn operand(&mut self, class: Id, operand: Id, level: Option<LoopId>) -> ItemId {
+        let counts = self.graph.nodes(operand).iter().any(|node| level.map(Label::Rec) == Some(node.label));
+        if counts && self.last_tests.contains(&class) { self.item(Want::Last(operand)) } else { self.value(operand, level) }
     }
 
     /// The sums of two classes that a class equals.
