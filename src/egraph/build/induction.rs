@@ -1,7 +1,6 @@
 //! Terms for induction variables.
 
 use egg::Id;
-use rustc_hash::FxHashMap;
 
 use super::Translator;
 use crate::analysis::{Atom, Carried, LoopId, Poly};
@@ -34,53 +33,55 @@ impl Translator<'_> {
         self.derived(user, |builder, counters| evolution.emit(builder, poly, id, counters))
     }
 
+    /// Makes a recurrence of each carried value that grows by an invariant.
     pub(super) fn find_counters(&mut self, id: LoopId) {
-        let carried = self.structure.loops[id].carried(self.function);
-        let mut counters: FxHashMap<(Operand, Operand), Id> = FxHashMap::default();
-        for &value in &carried {
-            self.induction(id, value);
-            counters.extend(self.values[value.var.index()].map(|term| ((value.initial, value.next), term)));
-        }
-        // Value numbering can leave one counter stepping by way of its twin.
-        for Carried { var, initial, next } in carried {
-            if let (None, Some(&twin)) = (self.values[var.index()], counters.get(&(initial, next))) {
-                self.values[var.index()] = Some(twin);
-                self.counters.push((var, false));
-            }
+        let natural = &self.structure.loops[id];
+        for carried in natural.carried(self.function) {
+            let Some(step) = self.added_amounts(id, carried).or_else(|| self.derived_step(id, carried)) else { continue };
+            let initial = self.operand(carried.initial, natural.preheader());
+            let term = self.add(Label::Rec(id), self.graph.type_of(step), &[initial, step]);
+            self.values[carried.var.index()] = Some(term);
+            self.loops[id.index()].counters.push(term);
+            let is_promise = |inst: &Inst| inst.is_strict() && inst.op() == Some(Op::Add) && inst.operands.contains(&carried.var.into());
+            self.counters.push((carried.var, self.structure.definitions.inst(self.function, carried.next).is_some_and(is_promise)));
         }
     }
 
-    /// Makes a recurrence of a carried value that each iteration only adds invariants to.
-    fn induction(&mut self, id: LoopId, Carried { var, initial, next }: Carried) {
-        let (ty, definitions, evolution) = (self.function.type_of(var), &self.structure.definitions, self.evolution);
+    /// The step of a scalar or a vector that each iteration only adds invariants to.
+    fn added_amounts(&mut self, id: LoopId, Carried { var, next, .. }: Carried) -> Option<Id> {
+        let (ty, evolution) = (self.function.type_of(var), self.evolution);
         let mut amounts = Vec::new();
         let mut value = next;
-        while value != var.into() {
-            let (op, rest, amount) = match definitions.operation(self.function, value) {
-                Some((op @ (Op::Add | Op::Sub), &[a, b])) if evolution.is_invariant(b, id) => (op, a, b),
-                Some((Op::Add, &[a, b])) if evolution.is_invariant(a, id) => (Op::Add, b, a),
-                _ => return,
+        while value != var.into() || amounts.is_empty() {
+            let (op, rest, amount) = match self.structure.definitions.operation(self.function, value)? {
+                (op @ (Op::Add | Op::Sub), &[a, b]) if evolution.is_invariant(b, id) => (op, a, b),
+                (Op::Add, &[a, b]) if evolution.is_invariant(a, id) => (Op::Add, b, a),
+                _ => return None,
             };
             amounts.push((op, amount));
             value = rest;
         }
-        if amounts.is_empty() {
-            return;
-        }
-        let preheader = self.structure.loops[id].preheader();
-        let step = self.derived(preheader, |builder, _| {
+        Some(self.derived(self.structure.loops[id].preheader(), |builder, _| {
             amounts.iter().fold(Operand::int(ty, 0), |sum, &(op, amount)| {
                 let amount = evolution.hoist(builder, amount, id);
                 builder.op(op, &[sum, amount])
             })
-        });
-        let initial = self.operand(initial, preheader);
-        let term = self.add(Label::Rec(id), ty, &[initial, step]);
-        self.values[var.index()] = Some(term);
-        self.loops[id.index()].counters.push(term);
-        let strict =
-            matches!(amounts[..], [(Op::Add, _)]) && definitions.inst(self.function, next).is_some_and(Inst::is_strict);
-        self.counters.push((var, strict));
+        }))
+    }
+
+    /// The step of a value that is stepped in a wider type, or that trails another counter from the very start.
+    fn derived_step(&mut self, id: LoopId, Carried { var, initial, next }: Carried) -> Option<Id> {
+        let (ty, natural, evolution) = (self.function.type_of(var), &self.structure.loops[id], self.evolution);
+        if ty.is_float() || ty.is_vector() || ty == Type::I1 {
+            return None;
+        }
+        let (second, step) = evolution.affine(&evolution.wrapped(next, natural.latch()), id)?;
+        (&second - &step == evolution.wrapped(initial, natural.header)).then(|| {
+            self.derived(natural.preheader(), |builder, counters| {
+                let wide = evolution.emit(builder, &step, id, counters);
+                builder.resize(wide, ty, true)
+            })
+        })
     }
 
     /// The extension of a narrow value that cannot have wrapped, as arithmetic in 64 bits.
