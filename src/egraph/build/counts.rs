@@ -49,7 +49,8 @@ impl Translator<'_> {
                 .map(|side| self.polynomial(&evolution.extended(side, signed, block), id, block));
             for side in [test.left, test.right].map(|side| evolution.extended(side, signed, block)) {
                 // A test at the bottom reads the counter's next value.
-                let behind = &Poly::from(Atom::Counter(id)) - &i64::from(block == self.structure.loops[id].latch()).into();
+                let behind =
+                    &Poly::from(Atom::Counter(id)) - &i64::from(block == self.structure.loops[id].latch()).into();
                 let counter = self.polynomial(&side.with(Atom::Counter(id), &behind), id, block);
                 self.loops[id.index()].counters.push(counter);
             }

@@ -9,7 +9,11 @@ use crate::ir::{BlockId, Builder, Const, Inst, Loc, Op, Operand, Type};
 
 impl Translator<'_> {
     /// The term for a value that an analysis computes, at `user`, from the counters of the loops around it.
-    pub(super) fn derived(&mut self, user: BlockId, emit: impl FnOnce(&mut Builder, &[(LoopId, Operand)]) -> Operand) -> Id {
+    pub(super) fn derived(
+        &mut self,
+        user: BlockId,
+        emit: impl FnOnce(&mut Builder, &[(LoopId, Operand)]) -> Operand,
+    ) -> Id {
         let mut counters = Vec::new();
         for id in self.structure.loops.around(user) {
             let [zero, one] = [0, 1].map(|value| self.graph.add_constant(Const::int(Type::I64, value)));
@@ -37,13 +41,20 @@ impl Translator<'_> {
     pub(super) fn find_counters(&mut self, id: LoopId) {
         let natural = &self.structure.loops[id];
         for carried in natural.carried(self.function) {
-            let Some(step) = self.added_amounts(id, carried).or_else(|| self.derived_step(id, carried)) else { continue };
+            let Some(step) = self.added_amounts(id, carried).or_else(|| self.derived_step(id, carried)) else {
+                continue;
+            };
             let initial = self.operand(carried.initial, natural.preheader());
             let term = self.add(Label::Rec(id), self.graph.type_of(step), &[initial, step]);
             self.values[carried.var.index()] = Some(term);
             self.loops[id.index()].counters.push(term);
-            let is_promise = |inst: &Inst| inst.is_strict() && inst.op() == Some(Op::Add) && inst.operands.contains(&carried.var.into());
-            self.counters.push((carried.var, self.structure.definitions.inst(self.function, carried.next).is_some_and(is_promise)));
+            let is_promise = |inst: &Inst| {
+                inst.is_strict() && inst.op() == Some(Op::Add) && inst.operands.contains(&carried.var.into())
+            };
+            self.counters.push((
+                carried.var,
+                self.structure.definitions.inst(self.function, carried.next).is_some_and(is_promise),
+            ));
         }
     }
 

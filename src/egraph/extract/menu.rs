@@ -89,7 +89,8 @@ impl Menu {
     pub fn new(graph: &Graph, skeleton: &Skeleton, costs: &CostTable, avoided: &dyn Fn(Id, &Node) -> bool) -> Menu {
         let source = (0..skeleton.source_size).map(|id| graph.node_of(id.into())).collect();
         let menu = Menu { items: Vec::new(), roots: Vec::new(), index: FxHashMap::default() };
-        let mut writer = Writer { graph, skeleton, costs, avoided, source, last_tests: last_tests(graph, skeleton), menu };
+        let mut writer =
+            Writer { graph, skeleton, costs, avoided, source, last_tests: last_tests(graph, skeleton), menu };
         for (block, root) in skeleton.all_roots() {
             let (class, level) = (graph.find(root.class), graph.structure().loops.innermost(block));
             let item =
@@ -112,7 +113,9 @@ impl Menu {
 fn last_tests(graph: &Graph, skeleton: &Skeleton) -> FxHashSet<Id> {
     let loops = &graph.structure().loops;
     let conditions = loops.ids().filter_map(|id| skeleton.condition(loops[id].latch())).map(|class| graph.find(class));
-    let pinned = |class: Id| graph.nodes(class).iter().filter(|node| matches!(node.label, Label::At(_))).map(|node| node.operands[0]);
+    let pinned = |class: Id| {
+        graph.nodes(class).iter().filter(|node| matches!(node.label, Label::At(_))).map(|node| node.operands[0])
+    };
     conditions.flat_map(|class| pinned(class).chain([class])).collect()
 }
 
@@ -250,7 +253,11 @@ impl<'a> Writer<'a> {
     /// The item by which a node of `class` gets at an operand.
     fn operand(&mut self, class: Id, operand: Id, level: Option<LoopId>) -> ItemId {
         let counts = self.graph.nodes(operand).iter().any(|node| level.map(Label::Rec) == Some(node.label));
-        if counts && self.last_tests.contains(&class) { self.item(Want::Last(operand)) } else { self.value(operand, level) }
+        if counts && self.last_tests.contains(&class) {
+            self.item(Want::Last(operand))
+        } else {
+            self.value(operand, level)
+        }
     }
 
     /// The sums of two classes that a class equals.

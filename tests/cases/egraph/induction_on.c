@@ -1,5 +1,5 @@
 // A multiplication by the counter becomes an addition. In induction_off.c it stays.
-// flags: --disable vector --disable recurrence --disable unroll-partly
+// flags: --disable vector --disable unroll-partly
 // call: column [1,2,3,4,5,6,7,8,9,10,11,12] 3 4 => 22
 // count: mul == 0
 long column(const long *a, int stride, int rows) {
