@@ -5,5 +5,7 @@ mod common;
 
 mod bench;
 mod bril;
+mod c;
+mod cc;
 mod objects;
 mod tac;

@@ -242,6 +242,10 @@ impl Type {
         matches!(self.kind, Kind::Function(_))
     }
 
+    fn mentions_function(&self) -> bool {
+        self.is_function() || self.innermost().pointee().is_some_and(Type::mentions_function)
+    }
+
     pub fn is_aggregate(&self) -> bool {
         matches!(self.kind, Kind::Array(..) | Kind::Record(_))
     }
@@ -350,6 +354,17 @@ impl Signature {
     }
 }
 
+/// Shows the parameter list.
+impl fmt::Display for Signature {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        // Typedefs can make a type far longer than its source, so inner lists are left out.
+        let shown = |ty: &Type| if ty.mentions_function() { "function pointer".to_owned() } else { ty.to_string() };
+        let params: Vec<String> =
+            self.params.iter().map(shown).chain(self.variadic.then(|| "...".to_owned())).collect();
+        if params.is_empty() && self.prototyped { out.write_str("void") } else { out.write_str(&params.join(", ")) }
+    }
+}
+
 impl fmt::Display for Type {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         if self.qualifiers.constant && !self.is_pointer() {
@@ -370,7 +385,7 @@ impl fmt::Display for Type {
             Kind::Double => out.write_str("double"),
             Kind::Exotic(exotic) => out.write_str(exotic.name),
             Kind::Pointer(pointee) => match &pointee.kind {
-                Kind::Function(signature) => write!(out, "{} (*)()", signature.result),
+                Kind::Function(signature) => write!(out, "{} (*)({signature})", signature.result),
                 Kind::Pointer(_) => write!(out, "{pointee}*"),
                 _ => write!(out, "{pointee} *"),
             },
@@ -383,7 +398,7 @@ impl fmt::Display for Type {
                 }
                 Ok(())
             }
-            Kind::Function(signature) => write!(out, "{} ()", signature.result),
+            Kind::Function(signature) => write!(out, "{} ({signature})", signature.result),
             Kind::Record(record) => {
                 let keyword = if record.is_union { "union" } else { "struct" };
                 write!(out, "{keyword} {}", record.tag.as_deref().unwrap_or("<anonymous>"))

@@ -100,6 +100,10 @@ impl Parser<'_> {
             ("_Float128", Type::exotic(Exotic::FLOAT128)),
         ];
         self.scopes[0].names.extend(types.map(|(name, ty)| (name, Entity::Typedef(ty))));
+        // <stdatomic.h> needs these names, which are not macros so that programs do not take atomics for supported.
+        let orders =
+            "__ATOMIC_RELAXED __ATOMIC_CONSUME __ATOMIC_ACQUIRE __ATOMIC_RELEASE __ATOMIC_ACQ_REL __ATOMIC_SEQ_CST";
+        self.scopes[0].names.extend(orders.split(' ').zip((0..).map(|order| Entity::Enumerator(order, Type::INT))));
     }
 
     fn external_declaration(&mut self) -> Result<()> {

@@ -1,0 +1,5 @@
+cmake_minimum_required(VERSION 3.13)
+project(abi C)
+add_library(callee SHARED callee.c)
+add_executable(program caller.c)
+target_link_libraries(program callee)
