@@ -149,7 +149,7 @@ fn any_encoding_gives_the_same_object() {
 #[ignore = "needs csmith"]
 fn csmith_programs_print_gccs_checksum() {
     let scratch = Scratch::default();
-    for seed in [1, 3, 5, 7, 10] {
+    for seed in [3, 5, 8, 12, 13] {
         scratch.write("random.c", words(&scratch, "csmith", &format!("--seed {seed}")).succeeds());
         words(&scratch, "gcc", "-w -I/usr/include/csmith random.c -o reference").succeeds();
         cc(&scratch, "-w -I/usr/include/csmith random.c").succeeds();

@@ -29,6 +29,9 @@ int main(void) {
         printf("%d %d %d %d %d %g\n", fpclassify(real), !!signbit(real), isinf(real), isnormal(real),
                isunordered(real, 1), copysign(sqrt(fabs(real)), -1.0));
     }
+    for (int i = 1; i < 5; i++)
+        printf("%g %g %g %g %g\n", fmin(reals[i], reals[5 - i]), fmaxf(1, reals[i]), round(-reals[i] - 0.25),
+               round(reals[i] + 0.49999999999999994), roundf(reals[i] + 8388609));
     char bytes[15];
     memset(bytes, x >> 8, sizeof bytes);
     memcpy(bytes + 1, "abcdefghijk", 11);

@@ -4,7 +4,7 @@ use super::function::{Lowering, Value};
 use super::memory::chunks;
 use crate::front::c::ast::GlobalId;
 use crate::front::c::types::Type;
-use crate::ir::{self, Op, Operand};
+use crate::ir::{self, Const, Op, Operand};
 
 /// The longest `memcpy` or `memset` that is written out.
 const SMALL: u64 = 64;
@@ -58,17 +58,36 @@ impl Lowering<'_> {
             ("ceil", [_]) => Op::FCeil,
             ("trunc", [_]) => Op::FTrunc,
             ("fma", [_, _, _]) => Op::Fma,
-            ("copysign", &[magnitude, sign]) => {
-                let sign_bit = 1 << (ty.bits() - 1);
-                let parts = [(magnitude, !sign_bit), (sign, sign_bit)].map(|(float, mask)| {
-                    let bits = self.b.cast(Op::Bitcast, ty.as_int(), float);
-                    self.b.op_with(Op::And, bits, mask)
-                });
-                let bits = self.b.op(Op::Or, &parts);
-                return Some(self.b.cast(Op::Bitcast, ty, bits));
+            ("copysign", &[magnitude, sign]) => return Some(self.copy_sign(magnitude, sign, ty)),
+            ("fmin" | "fmax", &[a, b]) => {
+                return Some(self.extreme(if name == "fmin" { Op::FMin } else { Op::FMax }, a, b));
+            }
+            ("round", &[value]) => {
+                // Adding a whole half would carry the float just below a half up to 1.
+                let almost_half = Const::new(ty, Const::float(ty, 0.5).bits - 1);
+                let nudge = self.copy_sign(almost_half.into(), value, ty);
+                let nudged = self.b.op(Op::FAdd, &[value, nudge]);
+                return Some(self.b.op(Op::FTrunc, &[nudged]));
             }
             _ => return None,
         };
         Some(self.b.op(op, operands))
+    }
+
+    fn copy_sign(&mut self, magnitude: Operand, sign: Operand, ty: ir::Type) -> Operand {
+        let sign_bit = 1 << (ty.bits() - 1);
+        let parts = [(magnitude, !sign_bit), (sign, sign_bit)].map(|(float, mask)| {
+            let bits = self.b.cast(Op::Bitcast, ty.as_int(), float);
+            self.b.op_with(Op::And, bits, mask)
+        });
+        let bits = self.b.op(Op::Or, &parts);
+        self.b.cast(Op::Bitcast, ty, bits)
+    }
+
+    /// `op` gives its second operand if either is a NaN, and C wants the one that is a number.
+    fn extreme(&mut self, op: Op, a: Operand, b: Operand) -> Operand {
+        let (a, b) = if a.constant().is_some() { (b, a) } else { (a, b) };
+        let (plain, is_nan) = (self.b.op(op, &[a, b]), self.b.op(Op::FNe, &[b, b]));
+        self.b.op(Op::Select, &[is_nan, a, plain])
     }
 }
