@@ -5,13 +5,15 @@
 
 use super::lanes::{Lanes, Progress};
 use super::plan::Plan;
-use crate::analysis::{Atom, Poly};
-use crate::ir::{BlockId, Builder, Edge, Function, LoopMark, Op, Operand, Role, Type};
+use crate::analysis::{Atom, Carried, Poly};
+use crate::ir::{BlockId, Builder, Edge, Function, LoopMark, Op, Operand, Role, Type, Var};
 use crate::transform::edit::set_role;
 
 /// No loop gets this far, and no distance that a track covers in so many iterations wraps.
 const MOST_ITERATIONS: i64 = 1 << 40;
 const PAGE: i64 = 4096;
+/// A search inside another loop is often over at once, so it does this many iterations before it sets up any vector.
+const WARM_UP: i64 = 16;
 
 struct Assembler<'p, 'e, 'f> {
     plan: &'p mut Plan<'e>,
@@ -27,34 +29,26 @@ pub fn assemble(function: &mut Function, plan: &mut Plan) {
         evolution.emit(&mut Builder::new(function, start, mark.loc), &Atom::Counter(outer).into(), id, &[])
     });
     *natural.entries[0].get_mut(function) = start.into();
-    set_role(function, [natural.header], Role::Leftover);
+    // With other strides than 1, the scalar loop still does all the work.
+    if plan.body.unit_strides.is_empty() {
+        set_role(function, [natural.header], Role::Leftover);
+    }
 
     let mut builder = Builder::new(function, start, mark.loc);
     builder.assign(progress.done, Operand::int(Type::I64, 0));
     for value in &carried {
         if let Some(&(_, held)) = progress.carried.iter().find(|(var, _)| *var == value.var) {
-            builder.assign(held, value.initial);
+            hold(&mut builder, held, value.initial);
         }
     }
     let mut assembler = Assembler { plan, builder, progress };
     let count = assembler.count();
-    let scalar_loop = if assembler.plan.body.exits.is_empty() {
+    if assembler.plan.body.exits.is_empty() {
         assembler.vector_loops(count);
-        natural.header
+        assembler.resume(&carried, natural.header);
     } else {
-        assembler.paged_loops(count)
-    };
-
-    let Assembler { mut builder, progress, .. } = assembler;
-    let mut resumed = |value: crate::analysis::Carried| match progress.carried.iter().find(|(var, _)| *var == value.var)
-    {
-        Some(&(_, held)) => held.into(),
-        None => evolution
-            .emit_advanced(&mut builder, value, id, progress.done.into())
-            .expect("what is no cycle should be an induction"),
-    };
-    let arguments = carried.into_iter().map(&mut resumed).collect();
-    builder.jump(Edge { target: scalar_loop, arguments });
+        assembler.paged_loops(count, &carried);
+    }
 }
 
 impl Assembler<'_, '_, '_> {
@@ -102,41 +96,59 @@ impl Assembler<'_, '_, '_> {
         builder.block = finish;
     }
 
-    /// Appends the vector loops of a search. Returns the new header of the scalar loop, which goes back to them once
-    /// it has crossed into the next page, or has done a step's worth without finding anything.
-    fn paged_loops(&mut self, count: Operand) -> BlockId {
+    /// Jumps to the scalar loop, with its carried values as they are after the iterations that are done.
+    fn resume(&mut self, carried: &[Carried], header: BlockId) {
+        let Assembler { plan: Plan { body, .. }, builder, progress } = self;
+        let resumed = |&value: &Carried| match progress.carried.iter().find(|(var, _)| *var == value.var) {
+            Some(&(var, held)) => {
+                builder.resize(held.into(), builder.type_of(var.into()), body.narrowed.contains(&(var, true)))
+            }
+            None => {
+                let advanced = body.evolution.emit_advanced(builder, value, body.id, progress.done.into());
+                advanced.expect("what is no cycle should be an induction")
+            }
+        };
+        let arguments = carried.iter().map(resumed).collect();
+        builder.jump(Edge { target: header, arguments });
+    }
+
+    /// Makes the scalar loop and the vector loops of a search take turns. The scalar one stops once it has crossed
+    /// into the next page, or has done a step's worth without leaving.
+    fn paged_loops(&mut self, count: Operand, carried: &[Carried]) {
         let (mark, done) = (LoopMark { role: Role::Leftover, ..self.plan.body.mark }, self.progress.done);
-        let round = self.builder.function.add_block();
-        self.builder.function.blocks[round].mark = Some(mark);
+        let natural = &self.plan.body.evolution.structure.loops[self.plan.body.id];
+        let function = &mut *self.builder.function;
+        let ([round, header, onward, vectors], stop) =
+            ([(); 4].map(|()| function.add_block()), function.add_var(Type::I64, None));
+        function.blocks[header].params = carried.iter().map(|value| value.var).collect();
+        (function.blocks[round].mark, function.blocks[header].mark) = (Some(mark), Some(mark));
+        natural.back_edges[0].get_mut(function).target = header;
+
+        self.builder.assign(stop, Operand::int(Type::I64, if natural.parent.is_some() { WARM_UP } else { 0 }));
         self.builder.jump(round);
         self.builder.block = round;
+        self.resume(carried, header);
+
+        let builder = &mut self.builder;
+        builder.block = header;
+        let goes_on = builder.op(Op::Slt, &[done.into(), stop.into()]);
+        builder.branch(goes_on, onward, vectors);
+        builder.block = onward;
+        let counted = builder.op_with(Op::Add, done.into(), 1);
+        builder.assign(done, counted);
+        builder
+            .jump(Edge { target: natural.header, arguments: carried.iter().map(|value| value.var.into()).collect() });
+
+        builder.block = vectors;
+        self.progress.carried.iter().for_each(|&(var, held)| hold(builder, held, var.into()));
         let room = self.room_in_pages();
         let page_end = self.builder.op(Op::Add, &[done.into(), room]);
         let limit = self.builder.op(Op::SMin, &[page_end, count]);
         self.vector_loops(limit);
-
-        let Assembler { plan, builder, progress } = self;
-        let step_end = builder.op_with(Op::Add, done.into(), plan.counts[plan.counts.len() - 1].into());
-        let stop = builder.op(Op::SMin, &[page_end, step_end]);
-        let natural = &plan.body.evolution.structure.loops[plan.body.id];
-        let function = &mut *builder.function;
-        let [header, onward, again] = [(); 3].map(|()| function.add_block());
-        let params = function.blocks[natural.header].params.clone();
-        let arguments = params.iter().map(|&param| param.into()).collect();
-        (function.blocks[header].params, function.blocks[header].mark) = (params, Some(mark));
-        natural.back_edges[0].get_mut(function).target = header;
-
-        let mut scalar = Builder::new(function, header, mark.loc);
-        let goes_on = scalar.op(Op::Slt, &[done.into(), stop]);
-        scalar.branch(goes_on, onward, again);
-        scalar.block = onward;
-        let counted = scalar.op_with(Op::Add, done.into(), 1);
-        scalar.assign(done, counted);
-        scalar.jump(Edge { target: natural.header, arguments });
-        scalar.block = again;
-        progress.carried.iter().for_each(|&(var, held)| scalar.assign(held, var.into()));
-        scalar.jump(round);
-        header
+        let step_end = self.builder.op_with(Op::Add, done.into(), self.plan.counts[self.plan.counts.len() - 1].into());
+        let next_stop = self.builder.op(Op::SMin, &[page_end, step_end]);
+        self.builder.assign(stop, next_stop);
+        self.builder.jump(round);
     }
 
     /// For how many iterations from here on, at least one, each track that is peeked at stays in its page.
@@ -163,6 +175,12 @@ impl Assembler<'_, '_, '_> {
         }
         room
     }
+}
+
+/// Assigns the variable of a cycle, which may be narrower than the source's.
+fn hold(builder: &mut Builder, held: Var, value: Operand) {
+    let value = builder.resize(value, builder.type_of(held.into()), false);
+    builder.assign(held, value);
 }
 
 /// Goes on in a new block if `condition` holds, and to `otherwise` if not.

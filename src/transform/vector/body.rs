@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::graph::{Graph, Node, NodeId};
-use crate::analysis::{Evolution, LoopId, NoWrap, Trips};
+use crate::analysis::{Atom, Evolution, LoopId, NoWrap, Trips};
 use crate::ir::{LoopMark, Operand, Type, Var};
 use crate::transform::overlap::Stream;
 
@@ -58,7 +58,11 @@ pub struct Body<'e> {
     pub gathered: Vec<Operand>,
     /// What the tracks assume of narrow counters.
     pub assumptions: Vec<NoWrap>,
+    /// The invariants that the tracks assume to be 1.
+    pub unit_strides: Vec<Atom>,
     pub cycles: Vec<Cycle>,
+    /// The variables whose cycles are narrower than they, each with whether it is the signed extension.
+    pub narrowed: Vec<(Var, bool)>,
     /// The exits whose counts are known in front of the loop.
     pub trips: Vec<Trips>,
     /// The conditions under which the other exits are taken, in order. Those with no access between them are merged.
@@ -81,6 +85,21 @@ impl Body<'_> {
         let stored = self.stores().flat_map(|(_, store)| [store.value, store.mask]);
         let carried = self.cycles.iter().filter(|cycle| !ignored.contains(cycle)).map(|cycle| cycle.next);
         stored.chain(self.exits.iter().copied()).chain(carried).collect()
+    }
+
+    /// Puts an equal node in the place of `old`, wherever that is used.
+    pub fn replace(&mut self, old: NodeId, new: NodeId) {
+        let mut replaced = FxHashMap::from_iter([(old, new)]);
+        self.graph.substitute(self.roots(&[]), &mut replaced);
+        let stored = self
+            .tracks
+            .iter_mut()
+            .flat_map(|track| &mut track.store)
+            .flat_map(|store| [&mut store.value, &mut store.mask]);
+        let carried = self.cycles.iter_mut().map(|cycle| &mut cycle.next);
+        for id in stored.chain(&mut self.exits).chain(carried).chain(self.nodes.values_mut()) {
+            *id = replaced.get(id).copied().unwrap_or(*id);
+        }
     }
 
     /// Whether nothing in the loop but these cycles reads them.

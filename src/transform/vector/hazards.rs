@@ -10,7 +10,7 @@ use super::body::{Body, Obstacle, Track};
 use crate::analysis::Poly;
 use crate::analysis::flow::Aliases;
 use crate::ir::{Builder, Op, Operand, Type};
-use crate::transform::overlap::{Span, stays_in_range};
+use crate::transform::overlap::{Span, Stream, stays_in_range};
 
 const MOST_TESTS: usize = 40;
 
@@ -38,13 +38,21 @@ impl Pair {
     }
 }
 
+/// One stream that covers a track and those at constant distances from it, so that one test serves them all.
+fn with_neighbours(body: &Body, track: &Track) -> Stream {
+    let extents =
+        body.tracks.iter().filter_map(|other| Some((other.stream.distance_from(&track.stream)?, other.stream.bytes)));
+    let (low, end) = extents.fold((0, 0), |(low, end), (at, bytes)| (at.min(low), (at + bytes).max(end)));
+    Stream { start: &track.stream.start + &low.into(), step: track.stream.step.clone(), bytes: end - low }
+}
+
 pub struct Hazards {
     /// Those whose distance is a constant.
     fixed: Vec<Pair>,
     /// The others, by the variable part of their distance.
     tested: BTreeMap<Poly, Vec<Pair>>,
-    /// Tracks that move at different speeds, and so have to be apart altogether.
-    crossing: Vec<(usize, usize)>,
+    /// Accesses that move at different speeds, and so have to be apart altogether.
+    crossing: Vec<[Stream; 2]>,
 }
 
 impl Hazards {
@@ -74,7 +82,12 @@ impl Hazards {
                         let variable = &distance - &distance.constant_term().into();
                         hazards.tested.entry(variable).or_default().push(Pair { distance, step, bytes, least_lag });
                     }
-                    None => hazards.crossing.push((index, other_index)),
+                    None => {
+                        let pair = [stored, other].map(|track| with_neighbours(body, track));
+                        if !hazards.crossing.iter().any(|known| pair.iter().all(|stream| known.contains(stream))) {
+                            hazards.crossing.push(pair);
+                        }
+                    }
                 }
             }
         }
@@ -113,7 +126,7 @@ impl Hazards {
         })
     }
 
-    /// Computes whether, in the first `count` iterations, crossing tracks are apart and no narrow counter wraps.
+    /// Computes whether, in the first `count` iterations, crossing tracks are apart and all assumptions hold.
     pub fn emit_spans(
         &self,
         builder: &mut Builder,
@@ -121,13 +134,18 @@ impl Hazards {
         count: Operand,
         emit: &impl Fn(&mut Builder, &Poly) -> Operand,
     ) -> Operand {
-        let span = |builder: &mut Builder, Track { stream, .. }: &Track| {
+        let span = |builder: &mut Builder, stream: &Stream| {
             let (start, step) = (emit(builder, &stream.start), emit(builder, &stream.step));
             Span::of(builder, start, stream.bytes, &[(step, count)])
         };
         let mut safe = Operand::int(Type::I1, 1);
-        for &(a, b) in &self.crossing {
-            let (a, b) = (span(builder, &body.tracks[a]), span(builder, &body.tracks[b]));
+        for &stride in &body.unit_strides {
+            let stride = emit(builder, &stride.into());
+            let is_one = builder.op_with(Op::Eq, stride, 1);
+            safe = builder.op(Op::And, &[safe, is_one]);
+        }
+        for [a, b] in &self.crossing {
+            let (a, b) = (span(builder, a), span(builder, b));
             let apart = a.is_apart(builder, b);
             safe = builder.op(Op::And, &[safe, apart]);
         }

@@ -6,6 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::body::{Body, Cycle, Obstacle, Store, Track};
 use super::graph::{Graph, Node, NodeId, Operands};
+use super::refine::refine;
 use crate::analysis::flow::Access;
 use crate::analysis::{EdgeId, Evolution, Loop, LoopId};
 use crate::ir::{BlockId, Const, Exit, Function, Inst, Kind, Op, Operand, Shape, Type, Var};
@@ -39,7 +40,9 @@ pub fn lift<'e>(function: &Function, evolution: &'e Evolution<'e>, id: LoopId) -
         tracks: Vec::new(),
         gathered: Vec::new(),
         assumptions: Vec::new(),
+        unit_strides: Vec::new(),
         cycles: Vec::new(),
+        narrowed: Vec::new(),
         trips: evolution.trips(function, id),
         exits: Vec::new(),
         nodes: FxHashMap::default(),
@@ -83,8 +86,17 @@ impl Lifter<'_, '_> {
     }
 
     fn track_of(&mut self, access: Access, block: BlockId) -> Option<usize> {
-        let Body { evolution, id, tracks, assumptions, .. } = &mut self.body;
-        let (stream, Access { address, ty }) = (Stream::of(evolution, *id, block, access, assumptions)?, access);
+        let Body { evolution, id, tracks, assumptions, unit_strides, .. } = &mut self.body;
+        let (mut stream, Access { address, ty }) = (Stream::of(evolution, *id, block, access, assumptions)?, access);
+        // A stride that the caller gives is most often 1. One that walks down a column of a nest never is.
+        if let [(stride, size)] = stream.step.terms()
+            && let &[stride] = &stride[..]
+            && size.unsigned_abs() == stream.bytes.unsigned_abs()
+            && stream.start.atoms().chain([stride]).all(|atom| atom.var().is_some())
+        {
+            unit_strides.extend(Some(stride).filter(|stride| !unit_strides.contains(stride)));
+            stream.step = (*size).into();
+        }
         tracks.iter().position(|track| track.stream == stream && track.ty == ty).or_else(|| {
             tracks.push(Track { stream, ty, address, last_load: None, store: None, sure_after: None });
             Some(tracks.len() - 1)
@@ -107,7 +119,9 @@ impl Lifter<'_, '_> {
         for &block in &self.natural.blocks {
             self.lift_block(block)?;
         }
+        let mut initials = Vec::new();
         for value in carried {
+            initials.push(self.node(value.initial));
             if self.function.type_of(value.var) == Type::I1 {
                 return Err("it carries a truth value".into());
             }
@@ -125,6 +139,7 @@ impl Lifter<'_, '_> {
         {
             return Err("it divides, and may leave early".into());
         }
+        refine(&mut self.body, &initials);
         Ok(())
     }
 

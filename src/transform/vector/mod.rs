@@ -1,8 +1,8 @@
 //! The vectorizer: runs the iterations of an innermost loop side by side, in AVX2 registers.
 //!
-//! `lift` reads a loop into a `body`, whose values are a `graph`. `hazards` finds which accesses may collide, and
-//! `strategies` and `recurrences` take the carried values. `plan` has `lanes` write loops of several widths and keeps
-//! those that `price` favours, and `assemble` puts them in front of the scalar loop.
+//! `lift` reads a loop into a `body`, whose values are a `graph`, and `refine` simplifies that. `hazards` finds which
+//! accesses may collide, and `strategies` and `recurrences` take the carried values. `plan` has `lanes` write loops of
+//! several widths and keeps those that `price` favours, and `assemble` puts them in front of the scalar loop.
 
 mod assemble;
 mod body;
@@ -13,6 +13,7 @@ mod lift;
 mod plan;
 mod price;
 pub mod recurrences;
+mod refine;
 mod strategies;
 
 use self::plan::Plan;
@@ -79,6 +80,9 @@ fn report(plan: &Plan, context: &mut Context) {
         tests => format!(", behind {tests} overlap tests"),
     };
     context.remark(&VECTORIZE, loc, format!("vectorized, {} iterations at a time{tests}", plan.counts[0]));
+    if !plan.body.unit_strides.is_empty() {
+        context.remark(&VECTORIZE, loc, "tests that its strides are 1");
+    }
     if !plan.body.exits.is_empty() {
         context.remark(&SEARCH, loc, "looks ahead for its exit, within each page");
     }

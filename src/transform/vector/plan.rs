@@ -5,6 +5,7 @@ use super::hazards::Hazards;
 use super::lanes::{Lanes, Progress, REGISTER_BYTES};
 use super::strategies::{LAST_RESORTS, PLAIN, SERIAL, Strategy};
 use super::{SEARCH, price, recurrences};
+use crate::analysis::LoopId;
 use crate::analysis::flow::Aliases;
 use crate::context::Context;
 use crate::ir::{Function, Op, Operand, Role, Type};
@@ -146,12 +147,22 @@ impl<'e> Plan<'e> {
     pub fn progress(
         &self,
         function: &mut Function,
-        mut counter: impl FnMut(&mut Function, crate::analysis::LoopId) -> Operand,
+        mut counter: impl FnMut(&mut Function, LoopId) -> Operand,
     ) -> Progress {
         let loops = &self.body.evolution.structure.loops;
         Progress {
             done: function.add_var(Type::I64, None),
-            carried: self.body.cycles.iter().map(|cycle| (cycle.var, function.add_var_like(cycle.var))).collect(),
+            carried: self
+                .body
+                .cycles
+                .iter()
+                .map(|cycle| {
+                    (
+                        cycle.var,
+                        function.add_var(self.body.graph.ty(cycle.current), function.vars[cycle.var].name.clone()),
+                    )
+                })
+                .collect(),
             counters: loops
                 .around(loops[self.body.id].header)
                 .skip(1)

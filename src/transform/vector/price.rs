@@ -67,7 +67,7 @@ pub fn scalar(function: &Function, body: &Body, costs: &CostTable) -> f64 {
 
 /// The cycles that a step takes.
 pub fn vector(function: &Function, written: &VectorLoop, costs: &CostTable) -> f64 {
-    let states = &function.blocks[written.header].params[1..];
+    let states = &function.blocks[written.inside[0]].params[1..];
     let last = &function.blocks[written.inside[written.inside.len() - 1]].terminator;
     let insts = live_insts(function, written);
     let defined: FxHashSet<Var> = insts.iter().flat_map(|inst| &inst.results).chain(states).copied().collect();
@@ -96,7 +96,7 @@ pub fn vector(function: &Function, written: &VectorLoop, costs: &CostTable) -> f
     let spills = pressure(function, &insts, &defined, &last.edges[0].arguments).saturating_sub(VECTOR_REGISTERS) as f64;
     estimate.add(CostTable::LOAD, spills);
     estimate.add(CostTable::STORE, spills / 2.0);
-    estimate.cycles() + OVERHEAD + spills * OVERHEAD / 2.0
+    estimate.cycles() + written.inner_cycles + OVERHEAD + spills * OVERHEAD / 2.0
 }
 
 /// The instructions of a step that will not be removed, in order.

@@ -15,12 +15,6 @@ impl Graph {
             (LShr | AShr, &[product, amount]) => self.high_product(op, product, amount),
             (SDiv | UDiv | SRem | URem, &[a, b]) => self.division(op, a, b),
             (Eq | Ne | Slt | Sle | Ult | Ule, &[a, b]) => self.comparison_with_invariant(op, [a, b]),
-            (Select, &[condition, a, b]) => {
-                // The opposite comparison is a single instruction.
-                let [left, right] = self.applied(Ne, condition).or(self.applied(Sle, condition))?;
-                let opposite = self.op(self.operation(condition)?.0.opposite()?, &[right, left]);
-                Some(self.op(Select, &[opposite, b, a]))
-            }
             (ZExt, &[narrow]) => {
                 let ([wide], from) = (self.applied(Trunc, narrow)?, self.ty(narrow));
                 (self.width(wide, from.bits()) > from.bits()).then_some(())?;
@@ -58,9 +52,6 @@ impl Graph {
     fn ordered_difference(&mut self, most: NodeId, other: NodeId) -> Option<NodeId> {
         let ([a, b], least) = match self.operation(most)? {
             (Op::SMax, &[a, b]) => ([a, b], Op::SMin),
-            (Op::UMax, &[a, b]) if self.ty(a).bits() <= 16 && (other == a || other == b) => {
-                return Some(self.op(Op::USubSat, &[if other == a { b } else { a }, other]));
-            }
             (Op::UMax, &[a, b]) => ([a, b], Op::UMin),
             _ => return None,
         };

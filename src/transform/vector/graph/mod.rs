@@ -9,7 +9,7 @@ mod narrow;
 mod range;
 
 use indexmap::IndexSet;
-use rustc_hash::{FxBuildHasher, FxHashSet};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 pub use range::Range;
@@ -45,6 +45,8 @@ pub enum Node {
         poly: Poly,
     },
     Op(Op, Operands),
+    /// Its members in turn, as they would lie in an array of structures. It has that many lanes for each iteration.
+    Packed(Vec<NodeId>),
 }
 
 struct Facts {
@@ -126,6 +128,7 @@ impl Graph {
     pub fn children(&self, id: NodeId) -> &[NodeId] {
         match &self[id] {
             Node::Op(_, operands) => operands,
+            Node::Packed(members) => members,
             Node::Load { mask: child, .. } | Node::Gather { address: child, .. } => std::slice::from_ref(child),
             _ => &[],
         }
@@ -151,6 +154,46 @@ impl Graph {
     /// Whether it, or something that it is made of, passes `test`.
     pub fn contains(&self, id: NodeId, test: impl Fn(&Node) -> bool) -> bool {
         self.reachable([id]).into_iter().any(|part| test(&self[part]))
+    }
+
+    /// Rebuilds what the roots are made of with some nodes replaced, and adds each to `replaced`.
+    pub fn substitute(&mut self, roots: impl IntoIterator<Item = NodeId>, replaced: &mut FxHashMap<NodeId, NodeId>) {
+        for id in self.reachable(roots) {
+            let ty = self.ty(id);
+            let new = match self[id].clone() {
+                _ if replaced.contains_key(&id) => continue,
+                Node::Op(op, operands) => {
+                    self.compute(op, ty, &operands.iter().map(|it| replaced[it]).collect::<Operands>())
+                }
+                Node::Load { track, mask } => self.add(Node::Load { track, mask: replaced[&mask] }, ty),
+                Node::Gather { address, poly } => self.add(Node::Gather { address: replaced[&address], poly }, ty),
+                _ => id,
+            };
+            replaced.insert(id, new);
+        }
+    }
+
+    /// The opposite of a condition, if AVX2 computes that with fewer instructions.
+    pub fn cheaper_opposite(&mut self, condition: NodeId) -> Option<NodeId> {
+        self.opposite_within(condition, 4).filter(|_| !self.is_uniform(condition))
+    }
+
+    fn opposite_within(&mut self, condition: NodeId, depth: u32) -> Option<NodeId> {
+        match self.operation(condition)? {
+            (Op::Ne | Op::Sle | Op::Ult | Op::Not, _) => Some(self.op(Op::Not, &[condition])),
+            (op @ (Op::And | Op::Or), &[a, b]) if depth > 0 => {
+                let sides = [a, b].map(|side| self.opposite_within(side, depth - 1));
+                // An `and` can negate one of its sides for nothing.
+                let sides = match (op, sides) {
+                    (_, [Some(a), Some(b)]) => [a, b],
+                    (Op::Or, [Some(a), None]) => [a, self.op(Op::Not, &[b])],
+                    (Op::Or, [None, Some(b)]) => [self.op(Op::Not, &[a]), b],
+                    _ => return None,
+                };
+                Some(self.op(if op == Op::And { Op::Or } else { Op::And }, &sides))
+            }
+            _ => None,
+        }
     }
 
     pub fn literal(&mut self, constant: Const) -> NodeId {
@@ -215,9 +258,31 @@ impl Graph {
                 let differ = self.op(Xor, &[a, b]);
                 if op == Ne { differ } else { self.op(Not, &[differ]) }
             }
+            (Eq | Ne, &[a, b])
+                if self.is(b, 0)
+                    && let Some(truth) = self.truth(a) =>
+            {
+                if op == Ne {
+                    truth
+                } else {
+                    self.op(Not, &[truth])
+                }
+            }
+            (Eq | Ne | Slt | Sle | Ult | Ule, &[a, b]) => self.int(Type::I1, self.decided(op, a, b)?.into()),
+            (And, &[a, b]) if self.is(b, 1) && self.fits(a, 1, false) => a,
+            (Or, &[a, b]) if self.is(b, 1) && self.fits(a, 1, false) => b,
+            (And | Or | Xor, &[a, b]) => {
+                let combined = self.op(op, &[self.truth(a)?, self.truth(b)?]);
+                self.resize(combined, ty, false)
+            }
             (Select, &[condition, a, b]) => self.simplify_select(condition, a, b)?,
             _ => return None,
         })
+    }
+
+    /// The condition behind an integer that is 0 or 1.
+    pub fn truth(&self, id: NodeId) -> Option<NodeId> {
+        self.applied(Op::ZExt, id).map(|[inner]| inner).filter(|&inner| self.ty(inner) == Type::I1)
     }
 
     fn simplify_cast(&mut self, op: Op, ty: Type, source: NodeId) -> Option<NodeId> {
@@ -245,6 +310,8 @@ impl Graph {
 
     fn simplify_select(&mut self, condition: NodeId, a: NodeId, b: NodeId) -> Option<NodeId> {
         let ty = self.ty(a);
+        let flag = |id| self.truth(id).or((0..2).find(|&bit| ty.is_int() && self.is(id, bit.into())).map(NodeId));
+        let flags = flag(a).zip(flag(b)).map(<[NodeId; 2]>::from);
         Some(match self.applied(Op::Not, condition) {
             _ if a == b || condition == Graph::TRUE => a,
             _ if condition == Graph::FALSE => b,
@@ -253,10 +320,9 @@ impl Graph {
                 let sides = [self.op(Op::And, &[condition, a]), self.op(Op::And, &[otherwise, b])];
                 self.op(Op::Or, &sides)
             }
-            _ if ty.is_int() && self.is(a, 1) && self.is(b, 0) => self.resize(condition, ty, false),
-            _ if ty.is_int() && self.is(a, 0) && self.is(b, 1) => {
-                let opposite = self.op(Op::Not, &[condition]);
-                self.resize(opposite, ty, false)
+            _ if let Some([a, b]) = flags => {
+                let chosen = self.op(Op::Select, &[condition, a, b]);
+                self.resize(chosen, ty, false)
             }
             Some([opposite]) => self.op(Op::Select, &[opposite, b, a]),
             None => return None,

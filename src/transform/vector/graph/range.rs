@@ -38,6 +38,10 @@ impl Range {
         if moved.high <= full.high { moved } else { full }
     }
 
+    pub fn hull(self, other: Range) -> Range {
+        Range { low: self.low.min(other.low), high: self.high.max(other.high) }
+    }
+
     fn size(self) -> i128 {
         self.high - self.low
     }
@@ -72,7 +76,7 @@ impl Graph {
     }
 
     /// The operator that does the work of `op`, a comparison or an extremum, on the low `bits` of its operands.
-    pub(super) fn op_within(&self, op: Op, operands: &[NodeId], bits: u32) -> Option<Op> {
+    pub fn op_within(&self, op: Op, operands: &[NodeId], bits: u32) -> Option<Op> {
         use Op::*;
         let all_fit = |signed| operands.iter().all(|&id| self.fits(id, bits, signed));
         let is_natural = operands.iter().all(|&id| self.range(id, true).low >= 0);
@@ -85,12 +89,38 @@ impl Graph {
         }
     }
 
+    /// The outcome of a comparison, if the ranges settle it.
+    pub(super) fn decided(&self, op: Op, a: NodeId, b: NodeId) -> Option<bool> {
+        let [a, b] = [a, b].map(|id| self.range(id, matches!(op, Op::Slt | Op::Sle)));
+        let (holds, fails) = match op {
+            Op::Slt | Op::Ult => (a.high < b.low, a.low >= b.high),
+            Op::Sle | Op::Ule => (a.high <= b.low, a.low > b.high),
+            _ => return (a.high < b.low || b.high < a.low).then_some(op == Op::Ne),
+        };
+        (holds || fails).then_some(holds)
+    }
+
+    /// The bounds of `a * w + b * (k - w)`, whose products cannot both be large.
+    fn bound_blend(&self, first: NodeId, second: NodeId) -> Option<Range> {
+        let pairs = |id| self.applied::<2>(Op::Mul, id).into_iter().flat_map(|[x, y]| [[x, y], [y, x]]);
+        pairs(first).flat_map(|left| pairs(second).map(move |right| (left, right))).find_map(
+            |([a, weight], [b, rest])| {
+                let [whole, taken] = self.applied(Op::Sub, rest)?;
+                let (whole, bits) = (self.constant(whole)?.bits, self.ty(a).bits());
+                let high = self.range(a, false).high.max(self.range(b, false).high).checked_mul(whole.into())?;
+                (taken == weight && self.range(weight, false).high <= whole.into() && high < 1 << bits)
+                    .then_some(Range { low: 0, high })
+            },
+        )
+    }
+
     /// Works out the range of a new node.
     pub(super) fn bound(&self, id: NodeId) -> Range {
         let ty = self.ty(id);
         let found = match &self[id] {
             Node::Invariant(Operand::Const(it)) => Some(Range { low: it.signed().into(), high: it.signed().into() }),
             Node::Op(op, operands) if ty.is_int() && ty != Type::I1 => self.bound_operation(*op, operands, ty.bits()),
+            Node::Packed(members) => members.iter().map(|&member| self.tightest(member)).reduce(Range::hull),
             _ => None,
         };
         found.unwrap_or(Range::full(ty.bits(), false))
@@ -107,6 +137,9 @@ impl Graph {
         let amount = self.constant(right).map(|amount| amount.bits % u64::from(bits));
         let (low, high) = match op {
             ZExt | SExt | Trunc => (a.low, a.high),
+            Add if let Some(blend) = self.bound_blend(left, right).or_else(|| self.bound_blend(right, left)) => {
+                return Some(blend);
+            }
             Add => (a.low + b.low, a.high + b.high),
             Sub => (a.low - b.high, a.high - b.low),
             Neg => (-a.high, -a.low),

@@ -15,9 +15,9 @@ impl Lanes<'_, '_> {
             let (mut target, onward) = (self.blocks.after, self.function.add_block());
             self.passed += 1;
             // With nothing stored or carried, the iterations before the one that leaves can be skipped.
-            let is_last = self.passed == self.body.exits.len() && self.passed == 1;
+
             let has_effects = self.body.stores().next().is_some() || !self.body.cycles.is_empty();
-            if is_last && !has_effects && self.part_count(int_type(bytes * 8)) == 1 {
+            if self.body.exits.len() == 1 && !has_effects && self.part_count(int_type(bytes * 8)) == 1 {
                 let (done, after) = (self.progress.done, target);
                 target = self.function.add_block();
                 let mut builder = self.builder(target);
@@ -35,14 +35,10 @@ impl Lanes<'_, '_> {
 
     /// A bit for each byte of the lanes in which a condition holds in any part, and how many bytes a lane has.
     fn leaving_lanes(&mut self, exit: NodeId) -> (Operand, u32) {
-        let graph = &mut self.body.graph;
-        let lowered = graph.lower(exit);
-        // These cost an instruction more than their opposites.
-        let inverts = matches!(graph.operation(lowered), Some((Op::Ne | Op::Sle | Op::Not, _)));
-        let condition = if inverts { graph.op(Op::Not, &[lowered]) } else { lowered };
+        let lowered = self.body.graph.lower(exit);
+        let (condition, inverts) = self.cheapest(lowered);
         let element = int_type(self.mask_width(condition).unwrap_or(self.body.narrowest()));
-        let masks: Vec<Operand> =
-            (0..self.part_count(element)).map(|index| self.mask(condition, element.bits(), index)).collect();
+        let masks = self.all_masks(condition, element.bits());
         let merged = self.combine(if inverts { Op::And } else { Op::Or }, &masks);
         let size = self.type_of(merged).bytes();
         if size < 16 {

@@ -1,5 +1,6 @@
 //! Loads: consecutive, reversed, interleaved, masked, and lane by lane.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use rustc_hash::FxHashMap;
@@ -21,7 +22,13 @@ impl Lanes<'_, '_> {
         let step = self.invariant(&stream.step);
         let travel = if stream.step.is_zero() { step } else { self.op(Op::Mul, &[self.counter, step]) };
         let base = self.op(Op::Add, &[origin, travel]);
-        self.op_with(Op::Add, base, constant.wrapping_add(offset))
+        let skew = stream.step.constant_term().wrapping_mul(self.mirror.unwrap_or(0).into());
+        self.op_with(Op::Add, base, constant.wrapping_add(skew).wrapping_add(offset))
+    }
+
+    /// How many bytes a track moves from one lane to the next, if that is a constant.
+    pub(super) fn step(&self, track: usize) -> Option<i64> {
+        self.body.tracks[track].step().map(|step| if self.mirror.is_some() { -step } else { step })
     }
 
     /// The offset of the lowest of `lanes` lanes of a track with a constant step, from the lane `first` on.
@@ -53,33 +60,32 @@ impl Lanes<'_, '_> {
         if mask == Graph::TRUE {
             return self.read_widened(track, first, Op::Copy, ty);
         }
-        match self.masked_access(track, mask, index) {
-            Some(operands) if !self.is_peeking() => {
-                let loaded = self.once(self.current_block(), Kind::MaskedLoad, ty, &operands);
-                if self.body.tracks[track].step() < Some(0) { self.reversed(loaded) } else { loaded }
-            }
-            _ => self.refused(ty, "AVX2 cannot mask a load that is made under a condition"),
-        }
+        let Some(step) = self.step(track).filter(|_| self.can_mask(track) && !self.is_peeking()) else {
+            return self.refused(ty, "AVX2 cannot mask a load that is made under a condition");
+        };
+        let operands =
+            [self.address(track, Self::lowest(step, first, ty.lanes.into())), self.access_mask(track, mask, index)];
+        let loaded = self.once(self.current_block(), Kind::MaskedLoad, ty, &operands);
+        if step < 0 { self.reversed(loaded) } else { loaded }
     }
 
-    /// The address and the mask for one part of a track, if AVX2 can mask it.
-    pub(super) fn masked_access(&mut self, track: usize, mask: NodeId, index: u32) -> Option<[Operand; 2]> {
-        let ty = self.register(self.body.tracks[track].ty);
-        let step = self.body.tracks[track].step().filter(|step| step.abs() == i64::from(ty.element().bytes()))?;
-        if ty.bits() < 32 || ty.bytes() < 16 {
-            return None;
-        }
-        let lanes = u32::from(ty.lanes);
-        let lowered = self.body.graph.lower(mask);
-        let mask = self.mask(lowered, ty.bits(), index);
-        let address = self.address(track, Self::lowest(step, index * lanes, lanes));
-        Some([address, if step < 0 { self.reversed(mask) } else { mask }])
+    /// Whether AVX2 has a masked load and store for a track.
+    pub(super) fn can_mask(&self, track: usize) -> bool {
+        let Track { ty, stream, .. } = &self.body.tracks[track];
+        ty.bits() >= 32 && self.register(*ty).bytes() >= 16 && self.step(track).map(i64::abs) == Some(stream.bytes)
+    }
+
+    /// The mask for one part of a track, in the order of memory.
+    pub(super) fn access_mask(&mut self, track: usize, condition: NodeId, index: u32) -> Operand {
+        let lowered = self.body.graph.lower(condition);
+        let mask = self.mask(lowered, self.body.tracks[track].ty.bits(), index);
+        if self.step(track) < Some(0) { self.reversed(mask) } else { mask }
     }
 
     /// Reads the lanes of a track from `first` on, and casts them to `ty` by `op`.
     pub(super) fn read_widened(&mut self, track: usize, first: u32, op: Op, ty: Type) -> Operand {
         let Track { ty: element, sure_after, .. } = self.body.tracks[track];
-        let (step, size) = (self.body.tracks[track].step(), i64::from(element.bytes()));
+        let (step, size) = (self.step(track), i64::from(element.bytes()));
         let narrow = element.with_lanes(ty.lanes.into());
         if sure_after.is_none_or(|needed| needed > self.passed) {
             return self.refused(ty, "an exit depends on a load that the source may not make");
@@ -95,65 +101,88 @@ impl Lanes<'_, '_> {
                 let loaded = self.read_bytes(track, Self::lowest(step, first, ty.lanes.into()), narrow);
                 self.reversed(loaded)
             }
-            // The shuffles that part the tracks can as well put in the zeros.
+            // The shuffles that part the tracks can as well make room for the extension.
             Some(step)
-                if op == Op::ZExt
-                    && let Some(wide) = self.read_windows(track, step, first, ty) =>
+                if matches!(op, Op::ZExt | Op::SExt)
+                    && let Some(wide) = self.read_interleaved(track, step, first, ty, op == Op::SExt) =>
             {
                 return wide;
             }
-            Some(step) if let Some(loaded) = self.read_windows(track, step, first, narrow) => loaded,
+            Some(step) if let Some(loaded) = self.read_interleaved(track, step, first, narrow, false) => loaded,
             _ => self.read_lanes(track, first, narrow),
         };
         self.cast(op, ty, loaded)
     }
 
-    fn read_bytes(&mut self, track: usize, offset: i64, ty: Type) -> Operand {
+    pub(super) fn read_bytes(&mut self, track: usize, offset: i64, ty: Type) -> Operand {
         let kind = if self.is_peeking() { Kind::Peek } else { Kind::Load { volatile: false } };
         let address = self.address(track, offset);
         self.once(self.current_block(), kind, ty, &[address])
     }
 
-    /// Reads an interleaved track by shuffling it out of 16-byte windows, which its group shares. The lanes of `ty`
-    /// may be wider than the track. No window reaches past the first or the last byte that the step reads.
-    fn read_windows(&mut self, track: usize, step: i64, first: u32, ty: Type) -> Option<Operand> {
-        let own = &self.body.tracks[track];
-        let is_read = |other: &Track| {
-            other.last_load.is_some()
-                && other.sure_after.is_some()
-                && self.body.is_peeked(other) == self.body.is_peeked(own)
+    /// The offsets that a track and the others that are read beside it cover in lane 0.
+    pub(super) fn extent(&self, track: usize) -> Range<i64> {
+        let is_peeked = self.body.is_peeked(&self.body.tracks[track]);
+        let group = self.group(track, |it| {
+            it.last_load.is_some() && it.sure_after.is_some() && self.body.is_peeked(it) == is_peeked
+        });
+        let ends = group.iter().map(|&(distance, index)| distance + self.body.tracks[index].stream.bytes);
+        group[0].0..ends.max().unwrap_or(0)
+    }
+
+    /// Reads an interleaved track into lanes of `ty`, which may be wider than it.
+    fn read_interleaved(&mut self, track: usize, step: i64, first: u32, ty: Type, signed: bool) -> Option<Operand> {
+        let (size, width) = (self.body.tracks[track].stream.bytes as usize, ty.element().bytes() as usize);
+        let (lanes, extent) = (u32::from(ty.lanes).min(16 / width as u32), self.extent(track));
+        // A signed value goes to the top of its lane, and is shifted down. Lanes of 64 bits have no such shift.
+        let padding = if signed { width - size } else { 0 };
+        if step.abs() > WINDOW || (signed && width == 8) {
+            return None;
+        }
+        let source = |byte: usize| {
+            let (lane, within) = (byte / width, (byte % width).checked_sub(padding)?);
+            (within < size && lane < ty.lanes.into()).then(|| step * (i64::from(first) + lane as i64) + within as i64)
         };
-        let group = self.group(track, is_read);
-        let end = group.iter().map(|&(distance, index)| distance + self.body.tracks[index].stream.bytes).max()?;
-        let covered = |first: u32, lanes: u32| -> Range<i64> {
-            let lowest = Self::lowest(step, first, lanes);
-            lowest + group[0].0..lowest + step.abs() * i64::from(lanes - 1) + end
-        };
-        let (size, width) = (own.stream.bytes as usize, ty.element().bytes() as usize);
-        let (halves, lanes) = (ty.bytes().div_ceil(16), u32::from(ty.lanes).min(16 / width as u32));
-        let (whole, span) = (covered(0, self.count), covered(0, lanes));
-        let windows = (span.end - span.start + WINDOW - 1) / WINDOW;
-        if whole.end - whole.start < WINDOW || windows > lanes.into() {
+        let starts: Vec<i64> = (0..ty.bytes().div_ceil(16))
+            .map(|half| Self::lowest(step, first + half * lanes, lanes) + extent.start)
+            .collect();
+        let bytes = self.read_windows(track, &starts, Self::swept(extent, step, self.count), source)?;
+        let whole = self.regroup(bytes, ty.element());
+        let loaded = self.slice(whole, 0, ty.lanes.into());
+        Some(if signed { self.op_with(Op::AShr, loaded, padding as i64 * 8) } else { loaded })
+    }
+
+    /// The offsets that an extent covers in so many lanes.
+    pub(super) fn swept(extent: Range<i64>, step: i64, lanes: u32) -> Range<i64> {
+        let travel = step * i64::from(lanes - 1);
+        extent.start + travel.min(0)..extent.end + travel.max(0)
+    }
+
+    /// Fills a register with the bytes at the offsets that `source` gives, or with zeros. Each 128 bits are shuffled
+    /// out of a row of 16-byte windows from one of `starts` on. No window leaves `bounds`, so none touches a new page.
+    pub(super) fn read_windows(
+        &mut self,
+        track: usize,
+        starts: &[i64],
+        bounds: Range<i64>,
+        source: impl Fn(usize) -> Option<i64>,
+    ) -> Option<Operand> {
+        let window_of = |byte: usize| Some((source(byte)? - starts[byte / 16]) / WINDOW);
+        let windows: BTreeSet<i64> = (0..starts.len() * 16).filter_map(window_of).collect();
+        if bounds.end - bounds.start < WINDOW || windows.is_empty() {
             return None;
         }
         let mut pieces = Vec::new();
-        for window in 0..windows {
-            let ideal = |half: usize| covered(first + half as u32 * lanes, lanes).start + window * WINDOW;
-            let starts = [0, 1].map(|half| ideal(half).min(whole.end - WINDOW));
-            let source = |byte: usize| {
-                let (half, lane, within) = (byte / 16, byte % 16 / width, byte % width);
-                let offset = step * (i64::from(first) + (half * lanes as usize + lane) as i64) + within as i64;
-                let is_here = (ideal(half)..ideal(half) + WINDOW).contains(&offset);
-                (is_here && within < size && lane < lanes as usize).then(|| (offset - starts[half]) as usize)
+        for window in windows {
+            let offsets: Vec<i64> =
+                starts.iter().map(|start| (start + window * WINDOW).min(bounds.end - WINDOW)).collect();
+            let loaded = self.read_halves(track, &offsets);
+            let place = |byte| {
+                source(byte).filter(|_| window_of(byte) == Some(window)).map(|at| (at - offsets[byte / 16]) as usize)
             };
-            if (0..16).any(|byte| source(byte).is_some()) {
-                let loaded = self.read_halves(track, &starts[..halves as usize]);
-                pieces.push(self.shuffle(loaded, source));
-            }
+            pieces.push(self.shuffle(loaded, place));
         }
-        let bytes = self.combine(Op::Or, &pieces);
-        let whole = self.regroup(bytes, ty.element());
-        Some(self.slice(whole, 0, ty.lanes.into()))
+        Some(self.combine(Op::Or, &pieces))
     }
 
     fn read_halves(&mut self, track: usize, offsets: &[i64]) -> Operand {

@@ -5,15 +5,17 @@
 //!
 //! ```text
 //! before:  invariants, and the first state
-//! header:  while counter < end
-//! inside:      leave for `after` if any lane takes an exit; compute; store
+//! inside:  do { leave if any lane takes an exit; compute; store } while counter < end
 //! after:   turn the state back into scalars
 //! ```
 
 mod casts;
 mod exits;
 mod loads;
+mod masks;
+mod packed;
 mod scalars;
+mod sparse;
 mod stores;
 mod values;
 
@@ -22,11 +24,11 @@ use smallvec::SmallVec;
 
 use super::body::{Body, Obstacle};
 use super::graph::NodeId;
-use super::strategies::Strategy;
+use super::strategies::{REDUCTION, Strategy};
 use crate::analysis::{LoopId, Poly};
 use crate::ir::eval::Value;
 use crate::ir::{
-    BlockId, Builder, Const, Edge, Function, Kind, LoopMark, Op, Operand, Place, Role, Type, Var, simplified,
+    BlockId, Builder, Const, Edge, Function, Kind, LoopMark, Op, Operand, Place, Role, TableId, Type, Var, simplified,
 };
 
 pub const REGISTER_BYTES: u32 = 32;
@@ -44,9 +46,10 @@ pub struct Progress {
 /// A finished vector loop. It is entered at `before`, and `after` still needs its terminator.
 pub struct VectorLoop {
     pub before: BlockId,
-    pub header: BlockId,
-    /// The blocks that a step runs, the last of which jumps back.
+    /// The blocks that a step runs, from the header to the one that jumps back.
     pub inside: Vec<BlockId>,
+    /// What the loops within a step are expected to take.
+    pub inner_cycles: f64,
     pub after: BlockId,
 }
 
@@ -67,6 +70,8 @@ pub struct Lanes<'a, 'e> {
     pub first: Operand,
     /// How many this loop has done before the current step, or in all.
     pub counter: Operand,
+    /// If the lanes hold the iterations last first: the one that lane 0 holds.
+    mirror: Option<u32>,
     function: &'a mut Function,
     progress: &'a Progress,
     strategies: &'a [Box<dyn Strategy>],
@@ -95,13 +100,14 @@ impl<'a, 'e> Lanes<'a, 'e> {
         progress: &'a Progress,
         count: u32,
     ) -> Lanes<'a, 'e> {
-        let [before, header, inside, after] = [(); 4].map(|()| function.add_block());
+        let [before, header, after] = [(); 3].map(|()| function.add_block());
         let counter = function.add_var(Type::I64, None).into();
         let mut builder = Builder::new(function, before, body.mark.loc);
         let first = builder.op(Op::Copy, &[progress.done.into()]);
         let initials =
             progress.carried.iter().map(|&(var, held)| (var, builder.op(Op::Copy, &[held.into()]))).collect();
         Lanes {
+            mirror: is_best_mirrored(body, strategies).then_some(count - 1),
             body,
             count,
             first,
@@ -110,7 +116,7 @@ impl<'a, 'e> Lanes<'a, 'e> {
             progress,
             strategies,
             started: vec![false; strategies.len()],
-            blocks: VectorLoop { before, header, inside: vec![inside], after },
+            blocks: VectorLoop { before, inside: vec![header], inner_cycles: 0.0, after },
             passed: 0,
             most_iterations: None,
             states: Vec::new(),
@@ -143,20 +149,21 @@ impl<'a, 'e> Lanes<'a, 'e> {
         let param = counter.var().expect("the counter should be a variable");
         self.states.insert(0, State { param, initial: Operand::int(Type::I64, 0), next });
 
-        let VectorLoop { header, after, .. } = self.blocks;
-        let edge =
-            |pick: fn(&State) -> Operand| Edge { target: header, arguments: self.states.iter().map(pick).collect() };
-        let (entry, back) = (edge(|state| state.initial), edge(|state| state.next));
-        self.before().jump(entry);
-        self.inside().jump(back);
-        let mark = self.body.mark;
-        self.function.blocks[header].params = self.states.iter().map(|state| state.param).collect();
+        let (header, after, mark) = (self.blocks.inside[0], self.blocks.after, self.body.mark);
+        let finished = self.function.add_block();
+        for block in [header, finished] {
+            self.function.blocks[block].params = self.states.iter().map(|state| state.param).collect();
+        }
         self.function.blocks[header].mark = Some(LoopMark { role, iterations: mark.iterations * self.count, ..mark });
-        let mut builder = Builder::new(self.function, header, mark.loc);
-        let goes_on = builder.op(Op::Slt, &[counter, end]);
-        builder.branch(goes_on, self.blocks.inside[0], after);
+        let (initial, arguments): (Vec<Operand>, Vec<Operand>) =
+            self.states.iter().map(|it| (it.initial, it.next)).unzip();
+        self.before().jump(Edge { target: header, arguments: initial });
+        let goes_on = self.op(Op::Slt, &[next, end]);
+        let back = Edge { target: header, arguments };
+        self.inside().branch(goes_on, back.clone(), Edge { target: finished, ..back });
+        self.builder(finished).jump(after);
 
-        builder.block = after;
+        let mut builder = Builder::new(self.function, after, mark.loc);
         let advance = if self.body.exits.is_empty() { end } else { counter };
         // An exit may have moved `done` on already, to the very iteration that takes it.
         let base = if self.body.exits.is_empty() { first } else { self.progress.done.into() };
@@ -287,7 +294,7 @@ impl<'a, 'e> Lanes<'a, 'e> {
             return known;
         }
         let bytes = &value.bytes[..ty.bytes() as usize];
-        let existing = self.function.tables.iter().position(|table| table.bytes == bytes).map(crate::ir::TableId::new);
+        let existing = self.function.tables.iter().position(|table| table.bytes == bytes).map(TableId::new);
         let table = existing.unwrap_or_else(|| self.function.add_table(bytes.to_vec()));
         let address = self.before().address(Place::Table(table));
         let loaded = self.before().load(ty, address);
@@ -332,6 +339,12 @@ impl<'a, 'e> Lanes<'a, 'e> {
         }
         rest
     }
+}
+
+/// Whether most tracks run backwards and nothing minds the order of the lanes, so that they need no reversing.
+fn is_best_mirrored(body: &Body, strategies: &[Box<dyn Strategy>]) -> bool {
+    let drift: i64 = body.tracks.iter().filter_map(|track| track.step()).map(i64::signum).sum();
+    drift < 0 && body.exits.is_empty() && strategies.iter().all(|strategy| *strategy.technique() == REDUCTION)
 }
 
 /// The two halves of a vector, or its lanes if the halves would not be vectors.

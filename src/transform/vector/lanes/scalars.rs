@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 use super::Lanes;
 use crate::analysis::Poly;
 use crate::ir::{BlockId, Builder, Kind, Op, Operand, Type};
-use crate::transform::vector::graph::{Graph, Node, NodeId};
+use crate::transform::vector::graph::{Graph, Node, NodeId, int_type};
 
 impl Lanes<'_, '_> {
     /// An invariant polynomial, as an `i64` in front of the loop.
@@ -36,7 +36,7 @@ impl Lanes<'_, '_> {
     /// A node in one lane of the step, computed in scalars from those that are `known`.
     pub fn in_lane(&mut self, node: NodeId, lane: u32, known: &mut FxHashMap<NodeId, Operand>) -> Operand {
         let started = self.op(Op::Add, &[self.first, self.counter]);
-        let iteration = self.op_with(Op::Add, started, lane.into());
+        let iteration = self.op_with(Op::Add, started, self.mirror.map_or(lane, |last| last - lane).into());
         self.scalar(self.current_block(), node, iteration, known)
     }
 
@@ -45,7 +45,7 @@ impl Lanes<'_, '_> {
         let ty = self.body.graph.ty(node);
         if ty == Type::I1 {
             let bits = self.body.graph.width(node, 1).max(self.body.narrowest());
-            let mask = self.body.graph.resize(node, crate::transform::vector::graph::int_type(bits), true);
+            let mask = self.body.graph.resize(node, int_type(bits), true);
             let bit = self.extract(mask, lane);
             return self.op_with(Op::Ne, bit, 0);
         }
@@ -92,6 +92,7 @@ impl Lanes<'_, '_> {
                 let address = self.affine(block, &stream.start, &stream.step, iteration);
                 self.once(block, load, ty, &[address])
             }
+            Node::Packed(_) => unreachable!("only stores pack values, and in vectors"),
             Node::Load { .. } => self.refused(ty, "a load under a condition is needed outside a vector"),
             Node::Gather { address, .. } => {
                 let address = self.scalar(block, address, iteration, known);

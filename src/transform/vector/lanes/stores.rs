@@ -1,75 +1,90 @@
 //! Stores: consecutive, reversed, interleaved, masked, and lane by lane. None writes a byte that the source would not.
 
 use super::loads::WINDOW;
+use super::sparse::Sparse;
 use super::{Lanes, REGISTER_BYTES};
 use crate::ir::{Kind, Op, Operand, Type};
 use crate::transform::vector::body::{Store, Track};
 use crate::transform::vector::graph::Graph;
 
 /// A store that waits until the step has made all its loads.
-struct Write {
-    address: Operand,
-    value: Operand,
-    mask: Option<Operand>,
+pub enum Write {
+    Plain { address: Operand, value: Operand },
+    Masked { address: Operand, value: Operand, mask: Operand },
+    Sparse(Sparse),
 }
 
 impl Lanes<'_, '_> {
     pub(super) fn store_all(&mut self) {
-        let stores: Vec<(usize, Store)> = self.body.stores().collect();
-        let rounds = stores.iter().map(|&(track, _)| self.part_count(self.body.tracks[track].ty)).max().unwrap_or(0);
         let mut writes = Vec::new();
+        let mut stores: Vec<(usize, Store)> = self.body.stores().collect();
+        for (track, store) in stores.clone() {
+            let whole = match self.full_group(track) {
+                None if store.mask != Graph::TRUE && !self.can_mask(track) => {
+                    self.plan_sparse(track, store, &mut writes);
+                    vec![track]
+                }
+                Some(members) if members[0] == track && self.plan_packed(&members, &mut writes) => members,
+                _ => continue,
+            };
+            stores.retain(|(track, _)| !whole.contains(track));
+        }
         // Parts that cover the same iterations are made together, since they share what they are made of.
+        let rounds = stores.iter().map(|&(track, _)| self.part_count(self.body.tracks[track].ty)).max().unwrap_or(0);
         for round in 0..rounds {
             for &(track, store) in &stores {
                 let period = rounds / self.part_count(self.body.tracks[track].ty);
                 if (round + 1) % period == 0 {
-                    self.plan_writes(track, store, round / period, &mut writes);
+                    self.plan_part(track, store, round / period, &mut writes);
                 }
             }
         }
-        for Write { address, value, mask } in writes {
-            match mask {
-                Some(mask) => self.inside().effect(Kind::MaskedStore, &[address, value, mask]),
-                None => self.inside().store(address, value),
+        for write in writes {
+            match write {
+                Write::Plain { address, value } => self.inside().store(address, value),
+                Write::Masked { address, value, mask } => {
+                    self.inside().effect(Kind::MaskedStore, &[address, value, mask])
+                }
+                Write::Sparse(sparse) => self.write_sparse(&sparse),
             }
         }
     }
 
-    fn plan_writes(&mut self, track: usize, store: Store, index: u32, writes: &mut Vec<Write>) {
+    /// The tracks, this one among them, whose stores fill each step without a gap, if it takes several. Lowest first.
+    fn full_group(&self, track: usize) -> Option<Vec<usize>> {
+        let size = self.body.tracks[track].stream.bytes;
+        let is_written =
+            |other: &Track| other.stream.bytes == size && other.store.is_some_and(|it| it.mask == Graph::TRUE);
+        let group = self.group(track, is_written);
+        let has_no_gap = size * group.len() as i64 == self.step(track)?.abs()
+            && group.windows(2).all(|pair| pair[1].0 - pair[0].0 == size);
+        let is_full = has_no_gap && group.len() > 1 && is_written(&self.body.tracks[track]);
+        is_full.then(|| group.into_iter().map(|(_, member)| member).collect())
+    }
+
+    fn plan_part(&mut self, track: usize, store: Store, index: u32, writes: &mut Vec<Write>) {
         let element = self.body.tracks[track].ty;
-        let step = self.body.tracks[track].step().expect("a store should have a constant step");
+        let step = self.step(track).expect("a store should have a constant step");
         let (ty, size) = (self.register(element), i64::from(element.bytes()));
         let (lanes, first) = (u32::from(ty.lanes), index * u32::from(ty.lanes));
         if step == size || (step == -size && ty.bytes() >= 16) {
             let value = self.value_part(store.value, index);
             let value = if step < 0 { self.reversed(value) } else { value };
-            if store.mask == Graph::TRUE {
-                return writes.push(Write {
-                    address: self.address(track, Self::lowest(step, first, lanes)),
-                    value,
-                    mask: None,
-                });
-            }
-            if let Some([address, mask]) = self.masked_access(track, store.mask, index) {
-                return writes.push(Write { address, value, mask: Some(mask) });
-            }
+            let address = self.address(track, Self::lowest(step, first, lanes));
+            return writes.push(match store.mask {
+                Graph::TRUE => Write::Plain { address, value },
+                mask => Write::Masked { address, value, mask: self.access_mask(track, mask, index) },
+            });
         }
-        if store.mask != Graph::TRUE {
-            return self.refuse("AVX2 cannot mask a store that is made under a condition");
-        }
-        let is_written =
-            |other: &Track| other.ty.bits() == element.bits() && other.store.is_some_and(|it| it.mask == Graph::TRUE);
-        let group = self.group(track, is_written);
-        let has_no_gap =
-            size * group.len() as i64 == step.abs() && group.windows(2).all(|pair| pair[1].0 - pair[0].0 == size);
-        if !has_no_gap || ty.bytes() < 16 {
-            for lane in first..first + lanes {
-                let value = self.extract(store.value, lane);
-                writes.push(Write { address: self.address(track, step * i64::from(lane)), value, mask: None });
+        match self.full_group(track).filter(|_| ty.bytes() >= 16) {
+            Some(members) if members[0] == track => self.plan_interleaved(&members, step, index, writes),
+            Some(_) => {}
+            None => {
+                for lane in first..first + lanes {
+                    let value = self.extract(store.value, lane);
+                    writes.push(Write::Plain { address: self.address(track, step * i64::from(lane)), value });
+                }
             }
-        } else if group[0].1 == track {
-            let members: Vec<usize> = group.into_iter().map(|(_, member)| member).collect();
-            self.plan_interleaved(&members, step, index, writes);
         }
     }
 
@@ -100,7 +115,7 @@ impl Lanes<'_, '_> {
         let lowest = Self::lowest(step, index * u32::from(ty.lanes), lanes * halves.len() as u32);
         for (rank, pair) in (0..).zip(pieces.chunks(2)) {
             let value = self.combine(Op::Concat, pair);
-            writes.push(Write { address: self.address(members[0], lowest + rank * 2 * WINDOW), value, mask: None });
+            writes.push(Write::Plain { address: self.address(members[0], lowest + rank * 2 * WINDOW), value });
         }
     }
 

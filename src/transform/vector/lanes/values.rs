@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 use super::Lanes;
 use crate::analysis::Poly;
 use crate::ir::{Kind, Op, Operand, Type};
-use crate::transform::vector::graph::{Node, NodeId, int_type};
+use crate::transform::vector::graph::{Node, NodeId};
 
 impl Lanes<'_, '_> {
     /// The parts of a node that is not a condition.
@@ -16,12 +16,6 @@ impl Lanes<'_, '_> {
     pub fn value_part(&mut self, node: NodeId, index: u32) -> Operand {
         let lowered = self.body.graph.lower(node);
         self.part(lowered, index)
-    }
-
-    /// The parts of a condition, as masks with lanes of this width.
-    pub fn masks(&mut self, condition: NodeId, bits: u32) -> Vec<Operand> {
-        let lowered = self.body.graph.lower(condition);
-        (0..self.part_count(int_type(bits))).map(|index| self.mask(lowered, bits, index)).collect()
     }
 
     /// Gives the parts of a node that the calling strategy supplies.
@@ -55,6 +49,7 @@ impl Lanes<'_, '_> {
             Node::Induction { start, step } => self.induction(node, &start, &step, index),
             Node::Load { track, mask } => self.load(track, mask, index),
             Node::Gather { address, .. } => self.gather(address, ty, index),
+            Node::Packed(members) => self.packed(&members, ty, index),
             Node::Op(op, operands) => self.operation(op, ty, &operands, index),
             Node::Carried(_) | Node::Invariant(_) => {
                 self.refused(ty, "each iteration needs a value from the one before")
@@ -67,27 +62,29 @@ impl Lanes<'_, '_> {
     fn induction(&mut self, node: NodeId, start: &Poly, step: &Poly, index: u32) -> Operand {
         let element = self.body.graph.ty(node);
         let ty = self.register(element);
-        let times = |lanes: &mut Self, count: u32| {
-            let distance = lanes.invariant(&step.scaled(count.into()));
+        let start = &(start + &step.scaled(self.mirror.unwrap_or(0).into()));
+        let direction = if self.mirror.is_some() { -1 } else { 1 };
+        let times = |lanes: &mut Self, count: i64| {
+            let distance = lanes.invariant(&step.scaled(count));
             let distance = lanes.before().resize(distance, element, true);
             lanes.splat(distance)
         };
         if index > 0 {
-            let terms = [self.part(node, 0), times(self, index * u32::from(ty.lanes))];
+            let terms = [self.part(node, 0), times(self, direction * i64::from(index * u32::from(ty.lanes)))];
             return self.op(Op::Add, &terms);
         }
         let origin = self.affine(self.blocks.before, start, step, self.first);
         let origin = self.before().resize(origin, element, true);
         let offsets = match step.as_constant() {
-            Some(step) => self.constants(ty, |lane| step.wrapping_mul(lane as i64) as u64),
+            Some(step) => self.constants(ty, |lane| step.wrapping_mul(direction * lane as i64) as u64),
             None => {
-                let factors = [self.constants(ty, |lane| lane as u64), times(self, 1)];
+                let factors = [self.constants(ty, |lane| lane as u64), times(self, direction)];
                 self.before().op(Op::Mul, &factors)
             }
         };
         let terms = [self.splat(origin), offsets];
         let initial = self.before().op(Op::Add, &terms);
-        let terms = [self.state(initial), times(self, self.count)];
+        let terms = [self.state(initial), times(self, self.count.into())];
         let next = self.op(Op::Add, &terms);
         self.update(terms[0], next);
         terms[0]
@@ -123,66 +120,5 @@ impl Lanes<'_, '_> {
                 self.op(op, &parts)
             }
         }
-    }
-
-    /// A blend takes two or three times as long as the logic that a plain arm allows.
-    fn select(&mut self, condition: NodeId, [a, b]: [NodeId; 2], ty: Type, index: u32) -> Operand {
-        let mask = self.mask(condition, ty.bits(), index);
-        let parts = [a, b].map(|arm| self.part(arm, index));
-        let is_all = |side: usize, bits: u64| parts[side].constant().is_some_and(|it| it.bits == bits & ty.mask());
-        let Some((side, op)) = [(1, 0, Op::And), (0, !0, Op::Or), (0, 0, Op::And), (1, !0, Op::Or)]
-            .into_iter()
-            .find_map(|(side, bits, op)| is_all(side, bits).then_some((side, op)))
-        else {
-            return self.op(Op::Select, &[mask, parts[0], parts[1]]);
-        };
-        let mask = if (side == 1) == (op == Op::And) { mask } else { self.op(Op::Not, &[mask]) };
-        let other = self.cast(Op::Bitcast, ty.as_int(), parts[1 - side]);
-        let result = self.op(op, &[mask, other]);
-        self.cast(Op::Bitcast, ty, result)
-    }
-
-    /// The width in which a lowered condition is cheapest, or `None` if it is the same in all lanes.
-    pub(super) fn mask_width(&self, condition: NodeId) -> Option<u32> {
-        let graph = &self.body.graph;
-        let (mut work, mut seen, mut widest) = (vec![condition], Vec::new(), None);
-        while let Some(node) = work.pop() {
-            if graph.ty(node) != Type::I1 {
-                widest = widest.max(Some(graph.ty(node).bits()));
-            } else if !graph.is_uniform(node) && !seen.contains(&node) {
-                seen.push(node);
-                work.extend(graph.children(node));
-            }
-        }
-        widest
-    }
-
-    /// One part of a lowered condition, in lanes of `bits`.
-    pub(super) fn mask(&mut self, condition: NodeId, bits: u32, index: u32) -> Operand {
-        let element = int_type(bits);
-        // The sign extension of a condition is its mask, and gives it a place among the parts.
-        let key = self.body.graph.add(Node::Op(Op::SExt, [condition][..].into()), element);
-        if let Some(&known) = self.parts.get(&(key, index)) {
-            return known;
-        }
-        let part = match (self.mask_width(condition), self.body.graph[condition].clone()) {
-            (Some(natural), _) if natural != bits => {
-                self.resize_mask(int_type(natural), element, index, &mut |lanes, index| {
-                    lanes.mask(condition, natural, index)
-                })
-            }
-            (Some(_), Node::Op(op, operands)) => {
-                let mut side =
-                    |&it: &NodeId| if op.is_comparison() { self.part(it, index) } else { self.mask(it, bits, index) };
-                let parts: SmallVec<[Operand; 2]> = operands.iter().map(&mut side).collect();
-                self.op(op, &parts)
-            }
-            _ => {
-                let scalar = self.uniform(key);
-                self.splat(scalar)
-            }
-        };
-        self.parts.insert((key, index), part);
-        part
     }
 }

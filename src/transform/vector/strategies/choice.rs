@@ -124,23 +124,19 @@ impl Choice {
         let mut assumptions = Vec::new();
         for id in body.graph.reachable([held]) {
             let ty = body.graph.ty(id);
-            let new = match body.graph[id].clone() {
-                _ if replaced.contains_key(&id) => continue,
-                Node::Invariant(_) => id,
-                Node::Op(op, operands) => {
-                    let operands: Operands = operands.iter().map(|operand| replaced[operand]).collect();
-                    body.graph.compute(op, ty, &operands)
+            match body.graph[id].clone() {
+                Node::Gather { poly, .. }
+                    if body.exits.is_empty()
+                        && let Some(track) = self.track_at(body, poly.clone(), ty, &mut assumptions) =>
+                {
+                    replaced.insert(id, body.graph.add(Node::Load { track, mask: Graph::TRUE }, ty));
                 }
-                Node::Gather { poly, .. } if body.exits.is_empty() => {
-                    match self.track_at(body, poly, ty, &mut assumptions) {
-                        Some(track) => body.graph.add(Node::Load { track, mask: Graph::TRUE }, ty),
-                        None => return false,
-                    }
-                }
+                Node::Invariant(_) | Node::Op(..) => {}
+                _ if replaced.contains_key(&id) => {}
                 _ => return false,
-            };
-            replaced.insert(id, new);
+            }
         }
+        body.graph.substitute([held], &mut replaced);
         let holds = replaced[&held] == key;
         body.assumptions.extend(assumptions.into_iter().filter(|_| holds));
         holds

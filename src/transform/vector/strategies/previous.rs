@@ -24,6 +24,12 @@ pub fn recognize(body: &mut Body, open: &[Cycle], context: &Context) -> Option<B
 fn slide(lanes: &mut Lanes, earlier: Operand, later: Operand) -> Operand {
     let ty = lanes.type_of(later);
     let size = ty.element().bytes() as usize;
+    if ty.bytes() == REGISTER_BYTES && size >= 4 {
+        let [entering, staying] =
+            [earlier, later].map(|part| lanes.permute(part, |word| ((word + 8 - size / 4) % 8) as u64));
+        let is_first = lanes.constants(ty.as_int(), |lane| if lane == 0 { u64::MAX } else { 0 });
+        return lanes.op(Op::Select, &[is_first, entering, staying]);
+    }
     let behind = if ty.bytes() == REGISTER_BYTES {
         let halves = [lanes.op(Op::HighHalf, &[earlier]), lanes.op(Op::LowHalf, &[later])];
         lanes.op(Op::Concat, &halves)

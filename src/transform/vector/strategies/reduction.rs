@@ -6,7 +6,7 @@ use super::{Strategy, sums};
 use crate::context::{Context, Technique};
 use crate::ir::{Const, Op, Operand, Type, Var};
 use crate::transform::vector::body::{Body, Cycle};
-use crate::transform::vector::graph::{Graph, NodeId};
+use crate::transform::vector::graph::{Graph, NodeId, int_type};
 use crate::transform::vector::lanes::Lanes;
 
 pub const TECHNIQUE: Technique = Technique {
@@ -132,6 +132,26 @@ impl Splitter<'_> {
 }
 
 impl Reduction {
+    /// The same in a narrower type, if that holds every term. Also says whether its result is signed.
+    fn narrowed(&self, lanes: &mut Lanes) -> Option<(Reduction, bool)> {
+        let floor = lanes.body.narrowest();
+        // A loop that leaves before its first step would give the narrow identity.
+        let graph = Some(&mut lanes.body.graph).filter(|_| self.ty.is_int() && lanes.body.exits.is_empty())?;
+        let nodes: Vec<NodeId> = self.terms.iter().map(|term| term.node).collect();
+        let bits = nodes.iter().map(|&node| graph.width(node, self.ty.bits())).max()?.max(floor);
+        let ty = Some(int_type(bits)).filter(|_| bits < self.ty.bits())?;
+        let signed =
+            [true, false].into_iter().find(|&signed| nodes.iter().all(|&node| graph.fits(node, bits, signed)))?;
+        let op = if matches!(self.op, Op::And | Op::Or | Op::Xor) {
+            self.op
+        } else {
+            graph.op_within(self.op, &nodes, bits)?
+        };
+        let terms =
+            nodes.into_iter().map(|node| Term { node: graph.resize(node, ty, signed), negative: false }).collect();
+        Some((Reduction { var: self.var, ty, op, terms }, signed))
+    }
+
     /// Slow operators get an accumulator for each part, so that their chains overlap.
     fn accumulate(&self, lanes: &mut Lanes) -> Operand {
         let start = Const::new(lanes.register(self.ty), identity(self.op, self.ty).bits).into();
@@ -184,8 +204,14 @@ impl Strategy for Reduction {
     }
 
     fn emit(&self, lanes: &mut Lanes) {
-        let total =
-            if self.op == Op::Add { sums::accumulate(lanes, self.ty, &self.terms) } else { self.accumulate(lanes) };
+        let total = match self.narrowed(lanes) {
+            Some((narrow, signed)) => {
+                let total = narrow.accumulate(lanes);
+                lanes.after().resize(total, self.ty, signed)
+            }
+            None if self.op == Op::Add => sums::accumulate(lanes, self.ty, &self.terms),
+            None => self.accumulate(lanes),
+        };
         let initial = lanes.initial(self.var);
         let result = lanes.after().op(self.op, &[initial, total]);
         lanes.leave(self.var, result);

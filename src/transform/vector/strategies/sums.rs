@@ -94,8 +94,11 @@ impl Partial {
         let bits = graph.width(node, ty.bits()).max(floor).min(ty.bits());
         let partial = |parts, range, negative| Partial { parts, range, excess: 0, negative };
 
-        if let Some([condition]) = graph.applied(Op::ZExt, node).filter(|&[it]| graph.ty(it) == Type::I1) {
-            return partial(lanes.masks(condition, bits), Range { low: -1, high: 0 }, !negative);
+        if let Some(condition) = graph.truth(node) {
+            let (masks, inverted) = lanes.cheapest_masks(condition, bits);
+            // A condition counts the negated mask, or one more than the mask of its opposite.
+            let excess = if inverted { -i128::from(lanes.count) } else { 0 };
+            return Partial { parts: masks, range: Range { low: -1, high: 0 }, excess, negative: negative == inverted };
         }
         if let Some(factors) = word_factors(graph, node).filter(|_| fills_words) {
             return partial(pairwise(lanes, Op::MulAddPairs, factors), range.times(2), negative);
