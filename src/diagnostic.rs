@@ -50,6 +50,17 @@ impl Diagnostic {
         Diagnostic { severity: Severity::Warning, ..Diagnostic::error(message) }
     }
 
+    /// There is no `kind` of thing called `name`. The help names the nearest of those `known`, and ends with `advice`.
+    pub fn unknown<'a>(kind: &str, name: &str, known: impl IntoIterator<Item = &'a str>, advice: &str) -> Diagnostic {
+        let is_near = |other: &&str| {
+            let is_part = name.len().min(other.len()) > 2 && (other.contains(name) || name.contains(other));
+            is_part || 3 * edits(name, other) <= name.len().max(3) + 2
+        };
+        let nearest = known.into_iter().filter(is_near).min_by_key(|other| edits(name, other));
+        let guess = nearest.map(|other| format!("did you mean `{other}`? ")).unwrap_or_default();
+        Diagnostic::error(format!("there is no {kind} `{name}`")).with_help(guess + advice)
+    }
+
     pub fn at(self, position: Position) -> Diagnostic {
         Diagnostic { position: Some(Box::new(position)), ..self }
     }
@@ -62,6 +73,19 @@ impl Diagnostic {
     pub fn with_help(self, help: impl Into<String>) -> Diagnostic {
         Diagnostic { help: Some(help.into()), ..self }
     }
+}
+
+/// How many bytes have to be inserted, removed or replaced to turn one word into the other.
+fn edits(from: &str, to: &str) -> usize {
+    let mut row: Vec<usize> = (0..=to.len()).collect();
+    for (index, a) in from.bytes().enumerate() {
+        let mut diagonal = std::mem::replace(&mut row[0], index + 1);
+        for (at, b) in to.bytes().enumerate() {
+            let fewest = (diagonal + usize::from(a != b)).min(row[at].min(row[at + 1]) + 1);
+            diagonal = std::mem::replace(&mut row[at + 1], fewest);
+        }
+    }
+    row[to.len()]
 }
 
 impl fmt::Display for Diagnostic {

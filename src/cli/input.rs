@@ -180,14 +180,8 @@ impl Optimization {
 /// Refuses to disable what does not exist, and suggests what may have been meant.
 fn check_disabled(config: &Config) -> Result<(), Diagnostic> {
     let known: BTreeSet<&str> = config.names().flat_map(|(name, family)| [name, family]).collect();
-    let Some(unknown) = config.settings.disabled.iter().find(|name| !known.contains(name.as_str())) else {
-        return Ok(());
-    };
-    let similar =
-        known.iter().filter(|name| !unknown.is_empty() && (name.contains(unknown) || unknown.contains(*name)));
-    let help = match similar.min_by_key(|name| name.len().abs_diff(unknown.len())) {
-        Some(name) => format!("did you mean `{name}`? `loopsat rules list` names them all"),
-        None => "`loopsat rules list` names them".to_owned(),
-    };
-    Err(Diagnostic::error(format!("there is no rule or family `{unknown}` to disable")).with_help(help))
+    let unknown = config.settings.disabled.iter().find(|name| !known.contains(name.as_str()));
+    unknown.map_or(Ok(()), |name| {
+        Err(Diagnostic::unknown("rule or family", name, known, "`loopsat rules list` names them"))
+    })
 }

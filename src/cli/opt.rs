@@ -7,12 +7,13 @@ use std::process::ExitCode;
 use super::input::{Input, Optimization, Program};
 use super::{Failure, Outcome, output, stages, terminal};
 use crate::bril::{self, Optimized};
+use crate::context::{Context, Log};
 use crate::diagnostic::Diagnostic;
 use crate::front::Language;
 use crate::front::bril::{Unit, json, text};
-use crate::ir::Module;
-use crate::pipeline::{Config, LoopReport, Report};
-use crate::{tac, x64};
+use crate::ir::{Function, Module};
+use crate::pipeline::{self, Config, LoopReport, Report};
+use crate::{explore, tac, transform, x64};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -109,9 +110,28 @@ impl Args {
             }
             Form::Ir if self.locations => tac::print_located(&shown),
             Form::Ir => tac::print(&shown),
-            Form::Terms | Form::Bril => return Err(Diagnostic::error("this form is not written yet")),
+            Form::Terms | Form::Bril => unreachable!("these do not come from the optimized module"),
         };
         Ok(text.into_bytes())
+    }
+
+    /// What the e-graph starts from, or under `-O0` the terms of the source itself.
+    fn terms(&self, module: &mut Module, config: &Config) -> String {
+        let is_on = !self.optimization.is_off();
+        if is_on {
+            pipeline::inline(module, config);
+        }
+        let terms = |function: &Function| {
+            let mut function = function.clone();
+            transform::canonicalize(&mut function);
+            if is_on {
+                let mut context = Context { settings: &config.settings, symbols: &module.symbols, log: Log::default() };
+                pipeline::shape(&mut function, &mut context, &mut |_, _| {});
+            }
+            explore::print_terms(&function, &module.symbols)
+        };
+        let shown = module.functions.iter().filter(|function| self.input.selects(module.name_of(function)));
+        shown.map(terms).collect::<Vec<_>>().join("\n")
     }
 
     /// Bril for `path`: JSON or text as its extension says, or else as the input is.
@@ -137,6 +157,7 @@ pub fn run(args: Args) -> Outcome {
     let mut program = args.input.load()?;
     let (mut report, bytes) = match &destination {
         Some((Form::Bril, path)) => args.rewrite_bril(&program, &config, path)?,
+        Some((Form::Terms, _)) => (Report::default(), args.terms(&mut program.module, &config).into_bytes()),
         _ => {
             let is_on = !args.optimization.is_off();
             let report =

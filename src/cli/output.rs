@@ -40,9 +40,10 @@ pub fn write(path: &Path, bytes: impl AsRef<[u8]>, inputs: &[impl AsRef<Path>]) 
 }
 
 fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
-    // Renaming onto a device or a pipe would remove it.
-    if fs::metadata(path).is_ok_and(|existing| !existing.is_file()) {
-        return fs::write(path, bytes);
+    // Renaming onto a device or a pipe would remove it, and so it would the file that `/dev/stdout` is sent to.
+    let is_stream = ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc"].iter().any(|streams| path.starts_with(streams));
+    if is_stream || fs::metadata(path).is_ok_and(|existing| !existing.is_file()) {
+        return fs::OpenOptions::new().append(true).open(path)?.write_all(bytes);
     }
     let path = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
     let mut builder = tempfile::Builder::new();

@@ -23,7 +23,6 @@ Examples:
   loopsat rules verify mine.rules      prove your own";
 
 /// At an effort of 1: z3's units of work for each question, and the programs for rules that are written in Rust.
-const SOLVER_LIMIT: u64 = 2_000_000;
 const PROGRAMS: u64 = 60;
 
 #[derive(clap::Args)]
@@ -190,7 +189,7 @@ fn verify(args: &Verification) -> Outcome {
 
 fn check<'r>(chosen: &[&'r Rule], args: &Verification) -> Result<Vec<Checked<'r>>, Diagnostic> {
     // Each rule gets a solver of its own, so that no verdict depends on what was asked before.
-    let solver = || if args.no_solver { Ok(None) } else { Solver::start(SOLVER_LIMIT * args.effort) };
+    let solver = || if args.no_solver { Ok(None) } else { Solver::start(Solver::USUAL_LIMIT * args.effort) };
     if !args.no_solver && solver()?.is_none() {
         terminal::report(&Diagnostic::warning("z3 is not on the path, so the rules are only tested"));
     }

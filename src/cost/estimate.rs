@@ -2,11 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Cost, CostTable, Unit};
 use crate::analysis::{LoopId, Structure};
-use crate::ir::{BlockId, Function, Inst, Kind, Var};
+use crate::ir::{BlockId, Function, Inst, Kind, Op, Operand, Var};
 
 /// Operations that the core starts in a cycle.
 const ISSUE_WIDTH: f64 = 5.0;
@@ -22,13 +22,30 @@ pub struct Estimate {
 
 impl Estimate {
     pub fn of_loop(function: &Function, structure: &Structure, id: LoopId, costs: &CostTable) -> Estimate {
+        Estimate::without(&FxHashSet::default(), function, structure, id, costs)
+    }
+
+    /// The same for a loop that is about to be emitted, whose addressing modes do some of the arithmetic.
+    pub fn of_finished_loop(function: &Function, structure: &Structure, id: LoopId, costs: &CostTable) -> Estimate {
+        Estimate::without(&address_parts(function, &structure.loops[id].blocks), function, structure, id, costs)
+    }
+
+    /// Leaves out the instructions that give the `free` values.
+    fn without(
+        free: &FxHashSet<Var>,
+        function: &Function,
+        structure: &Structure,
+        id: LoopId,
+        costs: &CostTable,
+    ) -> Estimate {
         let natural = &structure.loops[id];
         let own: Vec<BlockId> =
             natural.blocks.iter().copied().filter(|&block| structure.loops.innermost(block) == Some(id)).collect();
         let mut estimate = Estimate::default();
         for &block in own.iter().filter(|&&block| !function.blocks[block].cold) {
             let share = if structure.dominators.dominates(block, natural.latch()) { 1.0 } else { 0.5 };
-            for inst in &function.blocks[block].insts {
+            let is_free = |inst: &Inst| inst.results.first().is_some_and(|result| free.contains(result));
+            for inst in function.blocks[block].insts.iter().filter(|inst| !is_free(inst)) {
                 estimate.add(costs.of_inst(function, inst), share);
             }
         }
@@ -53,6 +70,36 @@ impl Estimate {
     pub fn cycles(&self) -> f64 {
         self.units.values().fold(self.issue.max(self.chain).max(1.0), |most, &busy| most.max(busy))
     }
+}
+
+/// The sums and shifts in `blocks` that only go into an address, `base + (index << scale) + offset`.
+fn address_parts(function: &Function, blocks: &[BlockId]) -> FxHashSet<Var> {
+    let (mut parts, mut in_registers) = (FxHashSet::default(), FxHashSet::default());
+    // How far each value lies below the top of an address.
+    let mut depths = FxHashMap::<Operand, u32>::default();
+    for block in blocks.iter().rev().map(|&block| &function.blocks[block]) {
+        in_registers.extend(block.terminator.uses());
+        for inst in block.insts.iter().rev() {
+            let result =
+                inst.results.first().map(|&result| Operand::Var(result)).filter(|it| !in_registers.contains(it));
+            let constant = inst.operands.last().and_then(|last| last.constant());
+            let (count, depth) = match (&inst.kind, result.and_then(|result| depths.get(&result)), constant) {
+                (Kind::Load { .. } | Kind::Store { .. } | Kind::MaskedLoad | Kind::MaskedStore | Kind::Peek, ..) => {
+                    (1, 0)
+                }
+                (Kind::Compute { op: Op::Add, .. }, Some(0), Some(_)) => (2, 1),
+                (Kind::Compute { op: Op::Add, .. }, Some(0 | 1), None) => (2, 2),
+                (Kind::Compute { op: Op::Shl, .. }, Some(2), Some(scale)) if scale.bits <= 3 => (2, 3),
+                _ => (0, 0),
+            };
+            parts.extend(inst.results.iter().copied().filter(|_| depth > 0));
+            in_registers.extend(&inst.operands[count..]);
+            for &operand in &inst.operands[..count] {
+                depths.entry(operand).and_modify(|known| *known = depth.max(*known)).or_insert(depth);
+            }
+        }
+    }
+    parts
 }
 
 /// When each value that depends on `source` is ready.

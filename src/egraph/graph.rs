@@ -15,12 +15,15 @@ pub struct Graph {
     pub classes: Classes,
     /// The root of each right side that a rule added, with the rule's name.
     pub derived: Vec<(Id, Arc<str>)>,
+    /// How many ids only spell a known node anew, for explanations. They do not count against the budget.
+    spellings: usize,
 }
 
 impl Graph {
     pub fn new(structure: Arc<Structure>, explain: bool) -> Graph {
         let classes = EGraph::new(FactFinder { structure });
-        Graph { classes: if explain { classes.with_explanations_enabled() } else { classes }, derived: Vec::new() }
+        let classes = if explain { classes.with_explanations_enabled() } else { classes };
+        Graph { classes, derived: Vec::new(), spellings: 0 }
     }
 
     pub fn structure(&self) -> &Structure {
@@ -44,7 +47,7 @@ impl Graph {
 
     /// How many nodes were ever added.
     pub fn size(&self) -> usize {
-        self.classes.nodes().len()
+        self.classes.nodes().len() - self.spellings
     }
 
     pub fn known(&self, id: Id) -> Known {
@@ -84,7 +87,10 @@ impl Graph {
                 node = swapped;
             }
         }
-        Some(self.classes.add_uncanonical(node))
+        let is_respelled = self.classes.are_explanations_enabled() && self.classes.lookup(node.clone()).is_some();
+        let (before, id) = (self.size(), self.classes.add_uncanonical(node));
+        self.spellings += if is_respelled { self.size() - before } else { 0 };
+        Some(id)
     }
 
     pub fn add_constant(&mut self, constant: Const) -> Id {

@@ -22,7 +22,7 @@ pub use graph::Graph;
 pub use node::{Label, Node, Point};
 pub use rules::RuleSet;
 pub use saturate::{Applications, MOST_ROUNDS};
-pub use skeleton::{Root, Skeleton};
+pub use skeleton::{Root, Skeleton, floats};
 
 use crate::context::{Context, Settings};
 use crate::cost::CostTable;

@@ -182,3 +182,8 @@ pub fn matches(subject: &Subject, symbols: &[Symbol], matches: &[Match]) -> Tabl
     }
     table
 }
+
+/// The statement of one match, as `.tac`.
+pub fn statement(subject: &Subject, symbols: &[Symbol], found: &Match) -> String {
+    Words::new(subject.function(), symbols).statement(found.point)
+}

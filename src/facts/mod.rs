@@ -8,7 +8,7 @@ mod table;
 mod words;
 
 pub use dot::graph;
-pub use flow::matches;
+pub use flow::{matches, statement};
 pub use table::Table;
 
 use self::words::Words;

@@ -18,10 +18,15 @@ pub struct Report {
 
 /// The fate of one source loop.
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct LoopReport {
+    /// The function that holds it, after inlining.
     pub function: String,
+    /// The file in which it is written.
     pub file: String,
+    /// The line on which it starts.
     pub line: u32,
+    /// What was done to it, a phrase for each change.
     pub done: Vec<String>,
     /// Why more was not done.
     pub obstacles: Vec<String>,
@@ -37,7 +42,7 @@ pub fn cycles_by_loop(function: &Function, costs: &CostTable) -> BTreeMap<Loc, f
     let mut versions: BTreeMap<Loc, (bool, f64)> = BTreeMap::new();
     for id in structure.loops.ids() {
         let mark = structure.loops[id].mark(function);
-        let cycles = Estimate::of_loop(function, &structure, id, costs).cycles() / f64::from(mark.iterations);
+        let cycles = Estimate::of_finished_loop(function, &structure, id, costs).cycles() / f64::from(mark.iterations);
         let version = (mark.role != Role::Main, cycles);
         let best = versions.entry(mark.loc).or_insert(version);
         if version < *best {

@@ -69,7 +69,7 @@ fn mistakes_are_named() {
 fn faults_at_run_time_keep_what_was_printed() {
     let source = "@main(n: int) { print n; p: ptr<int> = alloc n; one: int = const 1; d: int = sub n one;
         q: int = div n d; c: char = int2char q; print c; free p; }";
-    for mode in [&["--interp"][..]] {
+    for mode in [&["--interp"][..], &[]] {
         let run = |arguments: &[&str]| piped([&["run", "-"], mode, &["--"], arguments].concat(), source);
         assert_eq!(run(&["1"]).fails(1, "division by zero").stdout, "1\n");
         assert_eq!(run(&["0"]).fails(1, "cannot allocate 0 values").stdout, "0\n");

@@ -43,7 +43,8 @@ pub fn build(mut function: Function, widen: Option<Arc<str>>, explain: bool) -> 
     let roots: Vec<Vec<Root>> = kept.block_ids().map(|block| translator.roots(&kept, block)).collect();
     let Translator { mut graph, values, counters, loops, exits, .. } = translator;
     graph.classes.rebuild();
-    let mut skeleton = Skeleton { function: kept, roots, values, counters, loops, exits, source_size: graph.size() };
+    let mut skeleton =
+        Skeleton { function: kept, roots, values, counters, loops, exits, source_size: graph.classes.nodes().len() };
     for exit in &skeleton.exits {
         let index = skeleton.condition_index(exit.point.block).expect("a counted exit is a branch");
         skeleton.roots[exit.point.block.index()][index].class = exit.condition;

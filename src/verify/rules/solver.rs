@@ -15,6 +15,9 @@ pub struct Solver {
 }
 
 impl Solver {
+    /// The work allowed for one question, unless the user asks for more.
+    pub const USUAL_LIMIT: u64 = 2_000_000;
+
     /// `None` if z3 is not on the path. `limit` is in z3's own units of work, so a verdict does not depend on the clock.
     pub fn start(limit: u64) -> Result<Option<Solver>, Diagnostic> {
         let mut command = Command::new(PROGRAM);
