@@ -200,12 +200,11 @@ fn place(pieces: &[Piece]) -> Vec<usize> {
 
 /// The first good start from `offset` on for a loop of `size` bytes: one that spreads it over the fewest lines.
 fn aligned(offset: usize, size: usize) -> usize {
-    let (start, fewest) = (offset.next_multiple_of(16), size.div_ceil(LINE));
-    if fewest > SMALL_LOOP || (start % LINE + size).div_ceil(LINE) == fewest {
-        start
-    } else {
-        offset.next_multiple_of(LINE)
-    }
+    let fewest = size.div_ceil(LINE);
+    let fits = |start: &usize| fewest > SMALL_LOOP || (start % LINE + size).div_ceil(LINE) == fewest;
+    // One `nop` is worth a start on 16 bytes.
+    let near = Some(offset.next_multiple_of(16)).filter(|start| start - offset <= 10);
+    near.into_iter().chain([offset]).find(fits).unwrap_or(offset.next_multiple_of(LINE))
 }
 
 fn join(pieces: Vec<Piece>, starts: &[usize]) -> Code {

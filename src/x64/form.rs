@@ -37,6 +37,14 @@ impl Cond {
         self.0 >= Cond::LESS.0
     }
 
+    pub fn unsigned(self) -> Cond {
+        match self.0 {
+            12 | 13 => Cond(self.0 - 10),
+            14 | 15 => Cond(self.0 - 8),
+            _ => self,
+        }
+    }
+
     /// The same relation to zero, from the zero and sign flags alone where they tell.
     pub fn against_zero(self) -> Cond {
         match self {

@@ -1,6 +1,6 @@
 //! Machine instructions in blocks, before and after registers are allocated.
 
-use regalloc2::{Allocation, Operand, OperandKind, PReg, RegClass, VReg};
+use regalloc2::{Allocation, Operand, OperandConstraint, OperandKind, PReg, RegClass, VReg};
 use smallvec::SmallVec;
 
 use super::form::{self, Cond, Flags, Form};
@@ -315,6 +315,17 @@ impl Inst {
         self.regs().filter(|reg| !reg.is_written()).fold(0, |set, reg| set | reg.bit())
     }
 
+    /// The set of allocated registers that it may change.
+    pub fn destroys(&self) -> u32 {
+        let lost = matches!(self.action, Action::Call(_)).then(super::abi::caller_saved);
+        lost.into_iter().flatten().fold(self.writes(), |set, register| set | Reg::physical(register).bit())
+    }
+
+    /// Whether `register` is both its first operand and its result, in one field.
+    pub fn overwrites(&self, register: Reg) -> bool {
+        self.regs().any(|reg| reg == register && matches!(reg.request.constraint(), OperandConstraint::Reuse(_)))
+    }
+
     /// The set of allocated registers that it writes, apart from what a call destroys.
     pub fn writes(&self) -> u32 {
         self.regs().filter(|reg| reg.is_written()).fold(0, |set, reg| set | reg.bit())
@@ -366,7 +377,7 @@ impl Needs {
     }
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Function {
     /// They match `Nesting::order`.
     pub blocks: Vec<Block>,

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::analysis::{Cfg, Dominators, LoopId, Loops};
-use crate::ir::{BlockId, Exit, Function, LoopMark};
+use crate::ir::{BlockId, Exit, Function, LoopMark, Role};
 
 pub struct Loop {
     /// Its positions in the order. The first is the header's.
@@ -13,6 +13,13 @@ pub struct Loop {
     pub mark: LoopMark,
     pub depth: u32,
     pub innermost: bool,
+}
+
+impl Loop {
+    /// A guess at how often its own blocks run, if every main loop makes so many `trips`.
+    pub fn frequency(&self, trips: f64) -> f64 {
+        trips.powi(self.depth.min(8) as i32) * if self.mark.role == Role::Main { 1.0 } else { 2.0 / trips }
+    }
 }
 
 pub struct Nesting {

@@ -9,6 +9,7 @@
 mod scalar;
 mod vector;
 
+use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::abi::STACK_ALIGN;
@@ -20,7 +21,7 @@ pub fn legalize(function: &mut Function, nesting: &Nesting) {
         slot.layout.size = slot.layout.size.saturating_add(slot.layout.align);
     }
     let values = vec![Value::default(); function.vars.len()];
-    let mut legalizer = Legalizer { function, nesting, values, block: BlockId::ENTRY, loc: Loc::default() };
+    let mut legalizer = Legalizer { function, nesting, values, made: FxHashMap::default(), block: BlockId::ENTRY, loc: Loc::default() };
     for &block in &nesting.order {
         legalizer.block(block);
     }
@@ -40,6 +41,8 @@ struct Legalizer<'a> {
     function: &'a mut Function,
     nesting: &'a Nesting,
     values: Vec<Value>,
+    /// The operations that expansions have put in each block.
+    made: FxHashMap<(BlockId, Kind, Type, SmallVec<[Operand; 2]>), Var>,
     block: BlockId,
     loc: Loc,
 }
@@ -114,15 +117,20 @@ impl Legalizer<'_> {
 
     /// Adds an instruction. No optimization comes later, so it goes in front of the loop if it can.
     fn emit(&mut self, kind: Kind, ty: Type, operands: &[Operand]) -> Operand {
-        let result = self.function.add_var(ty, None);
-        self.values.push(Value::default());
-        let inst = Inst::new(kind, &[result], operands, self.loc);
+        let result = Var::new(self.values.len());
+        let inst = Inst::new(kind.clone(), &[result], operands, self.loc);
         let outside = self.nesting.loop_of(self.block).filter(|enclosing| {
             let varies = |var: Var| self.values[var.index()].block.is_some_and(|at| self.nesting.holds(enclosing, at));
             ty != Type::I1 && inst.can_speculate() && !operands.iter().filter_map(|operand| operand.var()).any(varies)
         });
-        self.append(outside.map_or(self.block, |enclosing| enclosing.before), inst);
-        result.into()
+        let block = outside.map_or(self.block, |enclosing| enclosing.before);
+        let known = *self.made.entry((block, kind, ty, operands.into())).or_insert(result);
+        if known == result {
+            self.function.add_var(ty, None);
+            self.values.push(Value::default());
+            self.append(block, inst);
+        }
+        known.into()
     }
 
     /// An operation that has an instruction.

@@ -45,6 +45,7 @@ impl Legalizer<'_> {
                 let halves = [self.op(Vector, low), self.op(Vector, high)];
                 self.op(Concat, &halves)
             }
+            Lane if self.uniform(a).is_some() => return self.uniform(a),
             Lane => {
                 let index = (b.constant().expect("a lane is constant").bits % u64::from(from.lanes)) as i64;
                 let half = i64::from(from.lanes / 2);

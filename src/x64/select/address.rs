@@ -60,7 +60,12 @@ impl Selector<'_> {
 
     /// The operand of a `lea` that does this operation.
     pub(super) fn effective(&mut self, op: Op, operands: &[Operand]) -> Option<Mem> {
-        let sum = self.plus_operation(Sum::default(), op, operands, 1, DEPTH - 1, Purpose::Arithmetic)?;
+        // A longer `lea` takes two cycles, so what does not depend on a loop's sum is computed beside it.
+        let facts = |operand: &Operand| operand.var().map(|var| self.survey[var]);
+        let carried = operands.iter().filter_map(facts).any(|facts| facts.web.is_some() && facts.web == self.web);
+        let fresh = operands.iter().filter_map(facts).any(|facts| facts.distance == u8::MAX);
+        let depth = if op == Op::Add && carried && fresh { 0 } else { DEPTH - 1 };
+        let sum = self.plus_operation(Sum::default(), op, operands, 1, depth, Purpose::Arithmetic)?;
         Some(self.realize(sum))
     }
 
@@ -113,12 +118,9 @@ impl Selector<'_> {
     /// Taking an operation in must not keep its operands alive beside its result.
     fn should_open(&self, var: Var, op: Op, operands: &[Operand], purpose: Purpose) -> bool {
         if purpose == Purpose::Arithmetic {
-            // A load is better added from memory, and a carried value should wait for one plain addition only.
+            // A load is better added from memory.
             let plain = |&operand: &Operand| self.movable_load(operand, 4).is_none();
-            let reorders = op == Op::Add && operands.iter().all(|operand| operand.var().is_some());
-            return self.sole(var.into()).is_some()
-                && (op != Op::Add || operands.iter().all(plain))
-                && !(reorders && self.survey[var].distance == 1);
+            return self.sole(var.into()).is_some() && (op != Op::Add || operands.iter().all(plain));
         }
         let home = self.definitions.block(var);
         let same_loop = self.nesting.loop_index(home) == self.nesting.loop_index(self.block);

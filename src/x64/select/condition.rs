@@ -43,6 +43,7 @@ impl<'a> Selector<'a> {
             Op::Ult => Cond::BELOW,
             _ => Cond::BELOW_EQUAL,
         };
+        let (a, b, cond) = self.narrowed(a, b, cond).unwrap_or((a, b, cond));
         let bytes = self.type_of(a).bytes();
         let loads = |operand| alone && self.movable_load(operand, bytes).is_some();
         let swap = a.constant().is_some() || (b.constant().is_none() && loads(a) && !loads(b));
@@ -69,6 +70,28 @@ impl<'a> Selector<'a> {
             }
         }
         cond
+    }
+
+    /// The same comparison of two bytes, if it is one of their extensions.
+    fn narrowed(&self, a: Operand, b: Operand, cond: Cond) -> Option<(Operand, Operand, Cond)> {
+        let extension = [a, b].into_iter().find_map(|operand| self.sole(operand)).map(|(op, _)| op)?;
+        let byte = |operand: Operand| match (operand, self.operation(operand)) {
+            (Operand::Const(wide), _) => {
+                let fits = if extension == Op::ZExt { wide.bits < 256 } else { i8::try_from(wide.signed()).is_ok() };
+                fits.then(|| Const::new(Type::I8, wide.bits).into())
+            }
+            (_, Some((op, &[inner]))) if op == extension && self.type_of(inner) == Type::I8 => {
+                // The byte must not stay alive beside its extension, nor be loaded twice.
+                let shared = self.survey.root(operand) == self.survey.root(inner) && self.movable_load(inner, 1).is_none();
+                (shared || self.sole(operand).is_some()).then_some(inner)
+            }
+            _ => None,
+        };
+        match extension {
+            Op::ZExt => Some((byte(a)?, byte(b)?, cond.unsigned())),
+            Op::SExt => Some((byte(a)?, byte(b)?, cond)),
+            _ => None,
+        }
     }
 
     /// Whole registers are compared where their upper bits allow.

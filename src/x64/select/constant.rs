@@ -11,7 +11,7 @@ use crate::x64::mir::{Action, Anchor, Base, Inst, Mem, Reg, class_of};
 use crate::x64::nesting::Loop;
 
 /// The registers of each class that a loop may fill with values that last. The rest are for its temporaries.
-const LASTING: [usize; 2] = [12, 13];
+const LASTING: [usize; 2] = [11, 12];
 
 #[derive(Default)]
 pub(super) struct Constants {
@@ -19,7 +19,7 @@ pub(super) struct Constants {
     pooled: FxHashMap<Vec<u8>, i32>,
     /// For each loop, how many more constants of each class it has room for.
     room: Vec<[usize; 2]>,
-    held: FxHashMap<(usize, Const), VReg>,
+    held: FxHashMap<(usize, RegClass, [u8; 32]), VReg>,
     /// What goes at the end of the blocks in front of loops.
     hoisted: FxHashMap<BlockId, Vec<Inst>>,
 }
@@ -61,7 +61,7 @@ impl Selector<'_> {
             return [0, 0];
         }
         let used = blocks().flat_map(|block| block.uses()).filter_map(|operand| self.survey.root(operand).var());
-        let invariants = used.filter(|&var| !self.nesting.holds(enclosing, self.definitions.block(var)));
+        let invariants = used.filter(|&var| !self.is_literal(var.into())).filter(|&var| !self.nesting.holds(enclosing, self.definitions.block(var)));
         let carried = &self.function.blocks[self.nesting.order[enclosing.span.start]].params;
         let lasting: FxHashSet<Var> = invariants.chain(carried.iter().copied()).collect();
         [0, 1].map(|class| {
@@ -70,40 +70,38 @@ impl Selector<'_> {
         })
     }
 
-    /// A register that holds `constant` throughout the current loop.
-    pub(super) fn hoisted(&mut self, constant: Const) -> Option<VReg> {
+    /// A register that holds `value` throughout the current loop.
+    pub(super) fn hoisted(&mut self, value: Value) -> Option<VReg> {
         let index = self.nesting.loop_index(self.block).filter(|_| !self.nesting.is_cold(self.block))?;
-        let constant = match constant.bits {
-            0 if class_of(constant.ty) == RegClass::Float => {
-                Const::new(Type::I64.with_lanes(constant.ty.bytes().max(16) / 8), 0)
-            }
-            bits if class_of(constant.ty) == RegClass::Int => Const::new(Type::I64, bits),
-            _ => constant,
-        };
-        if let Some(&held) = self.constants.held.get(&(index, constant)) {
+        let class = class_of(value.ty);
+        if let Some(&held) = self.constants.held.get(&(index, class, value.bytes)) {
+            // Zeros above a value count as well, if it is spilled.
+            let ty = &mut self.out.registers[held.vreg()];
+            *ty = std::cmp::max_by_key(*ty, value.ty, |ty| ty.bytes());
             return Some(held);
         }
-        let room = &mut self.constants.room[index][class_of(constant.ty) as usize];
+        let room = &mut self.constants.room[index][class as usize];
         *room = room.checked_sub(1)?;
         let start = self.code.len();
-        let held = self.materialize(constant);
+        let held = self.materialize(value);
         self.constants.hoisted.entry(self.nesting.loops[index].before).or_default().extend(self.code.drain(start..));
-        self.constants.held.insert((index, constant), held);
+        self.constants.held.insert((index, class, value.bytes), held);
         Some(held)
     }
 
-    /// Puts `constant` in a new register. The flags are kept.
-    pub(super) fn materialize(&mut self, constant: Const) -> VReg {
-        let (ty, result) = (constant.ty, self.temporary(constant.ty));
+    /// Puts `value` in a new register, with zeros above it. The flags are kept.
+    pub(super) fn materialize(&mut self, value: impl Into<Value>) -> VReg {
+        let value: Value = value.into();
+        let (ty, result) = (value.ty, self.temporary(value.ty));
         let to = Reg::write(result);
         let inst = if class_of(ty) == RegClass::Int {
-            Inst::from(Action::Constant).reg(to).immediate(constant.bits as i64)
-        } else if constant.bits == 0 {
+            Inst::from(Action::Constant).reg(to).immediate(value.lane(0) as i64)
+        } else if value.bytes == [0; 32] {
             Inst::from(Action::Idiom(form::VPXOR)).reg(to)
-        } else if constant.signed() == -1 {
+        } else if ty.bytes() >= 16 && value.bytes[..ty.bytes() as usize].iter().all(|&byte| byte == 0xff) {
             Inst::from(Action::Idiom(form::VPCMPEQD.at(ty))).reg(to)
         } else {
-            Inst::load(ty, to, self.intern(Value::from(constant), ty.bytes()))
+            Inst::load(ty, to, self.intern(value, ty.bytes()))
         };
         self.emit(inst);
         result
@@ -128,16 +126,11 @@ impl Selector<'_> {
     /// Where `bytes` of a literal lie in memory, unless it is better read from a register.
     pub(super) fn pooled(&mut self, operand: Operand, bytes: u32) -> Option<Mem> {
         let value = self.literal(operand)?;
-        let in_register = match self.survey.root(operand) {
-            Operand::Const(constant) => {
-                constant.bits == 0 || class_of(constant.ty) == RegClass::Int || self.hoisted(constant).is_some()
-            }
-            root => self.is_invariant(root),
-        };
+        let in_register = value.bytes == [0; 32] || class_of(value.ty) == RegClass::Int || self.hoisted(value).is_some();
         (!in_register).then(|| self.intern(value, bytes))
     }
 
-    pub(super) fn intern(&mut self, value: Value, bytes: u32) -> Mem {
+    fn intern(&mut self, value: Value, bytes: u32) -> Mem {
         let bytes = &value.bytes[..bytes as usize];
         let entry = self.constants.pooled.entry(bytes.to_vec());
         Mem::new(Base::Anchor(Anchor::Pool), *entry.or_insert_with(|| append(&mut self.out.pool, bytes, bytes.len())))

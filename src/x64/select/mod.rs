@@ -205,21 +205,17 @@ impl<'a> Selector<'a> {
 
     /// The register that holds `operand`.
     fn value(&mut self, operand: Operand) -> VReg {
-        match self.survey.root(operand) {
-            Operand::Const(constant) => self.hoisted(constant).unwrap_or_else(|| self.materialize(constant)),
-            Operand::Var(var) => {
-                self.wanted[var.index()] = Some(self.block);
-                self.vreg(var)
-            }
-        }
+        self.literal(operand).and_then(|value| self.hoisted(value)).unwrap_or_else(|| self.disposable(operand))
     }
 
     /// The same, for a use that would need a copy of a shared constant.
     fn disposable(&mut self, operand: Operand) -> VReg {
-        match self.survey.root(operand) {
-            Operand::Const(constant) => self.materialize(constant),
-            _ => self.value(operand),
+        if let Some(value) = self.literal(operand) {
+            return self.materialize(value);
         }
+        let var = self.survey.root(operand).var().expect("a constant is a literal");
+        self.wanted[var.index()] = Some(self.block);
+        self.vreg(var)
     }
 
     fn read(&mut self, operand: Operand) -> Reg {

@@ -159,13 +159,9 @@ impl Selector<'_> {
         vector
     }
 
-    /// A vector of constants, or of at most 16 bytes.
+    /// A vector of at most 16 bytes, not all of them constant.
     fn gather(&mut self, result: Var, lanes: &[Operand]) {
         let (ty, to) = (self.type_of(result), self.vreg(result));
-        if let Some(value) = self.literal(result.into()) {
-            let pooled = self.intern(value, ty.bytes());
-            return self.emit(Inst::load(ty, Reg::write(to), pooled));
-        }
         // The zeros that come with the first lane, or with a start from zero, need no insertion.
         let zero = Operand::from(Const::new(ty.element(), 0));
         let cleared = ty.is_int() && ty.bits() >= 32;
