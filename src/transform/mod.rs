@@ -5,6 +5,7 @@ pub mod classic;
 pub mod edit;
 pub mod nest;
 pub mod overlap;
+pub mod pack;
 pub mod recurrence;
 pub mod ssa;
 pub mod vector;
@@ -23,7 +24,7 @@ pub struct Stage {
 }
 
 pub fn techniques() -> impl Iterator<Item = &'static Technique> {
-    [classic::TECHNIQUES, recurrence::TECHNIQUES, nest::TECHNIQUES, vector::TECHNIQUES, vector::recurrences::TECHNIQUES]
+    [classic::TECHNIQUES, recurrence::TECHNIQUES, nest::TECHNIQUES, vector::TECHNIQUES, &[pack::TECHNIQUE], vector::recurrences::TECHNIQUES]
         .into_iter()
         .flatten()
 }

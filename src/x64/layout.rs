@@ -4,7 +4,7 @@ use super::mir::{Action, Block, Function};
 use super::nesting::{Loop, Nesting};
 
 /// The most instructions that are copied to save a jump to the end of a loop, or to a return.
-const SHORT_TAIL: usize = 4;
+const SHORT_TAIL: usize = 6;
 /// The same for the way to a jump table. Each copy of the table's jump also gets a prediction of its own.
 const DISPATCH_TAIL: usize = 16;
 
@@ -20,7 +20,8 @@ pub fn arrange(function: &mut Function, nesting: &Nesting) -> Vec<usize> {
     }
     order.retain(|&block| kept[block]);
     order.sort_by_key(|&block| function.blocks[block].cold);
-    copy_tails(function, nesting, &order)
+    let order = copy_tails(function, nesting, &order);
+    copy_latches(function, nesting, &order)
 }
 
 /// A loop is likely to run, so the few moves on an edge that skips it go out of line.
@@ -116,6 +117,40 @@ fn copy_tails(function: &mut Function, nesting: &Nesting, order: &[usize]) -> Ve
         }
     }
     extended
+}
+
+/// A branch forward to the short block that closes a loop goes instead to a copy just above the loop's top, and so an
+/// iteration that takes it takes no other.
+fn copy_latches(function: &mut Function, nesting: &Nesting, order: &[usize]) -> Vec<usize> {
+    let loop_at = |blocks: &[Block], position: usize| nesting.loop_of(nesting.order[blocks[order[position]].position]);
+    let mut positions = vec![0; function.blocks.len()];
+    order.iter().enumerate().for_each(|(position, &block)| positions[block] = position);
+    let mut above: Vec<Option<(usize, usize)>> = vec![None; order.len()];
+    for (position, &from) in order.iter().enumerate() {
+        let blocks = &function.blocks;
+        let closes_loop = |(edge, &latch): (usize, &usize)| {
+            let (body, at) = (&blocks[latch], positions[latch]);
+            let short = at > position + 1 && body.insts.len() <= SHORT_TAIL && matches!(body.exit(), Action::Branch(_));
+            let span = &loop_at(blocks, at).filter(|_| short && !body.cold)?.span;
+            let is_top = |&top: &usize| {
+                let inside = |position: usize| span.contains(&blocks[order[position]].position);
+                (1..=position).contains(&top) && inside(top) && !inside(top - 1)
+            };
+            Some((edge, latch, body.successors.iter().map(|&next| positions[next]).find(is_top)?))
+        };
+        let is_branch = matches!(blocks[from].exit(), Action::Branch(_));
+        let found = blocks[from].successors.iter().enumerate().filter(|_| is_branch).find_map(closes_loop);
+        let Some((edge, latch, top)) = found else { continue };
+        let (original, copy) = *above[top].get_or_insert_with(|| {
+            function.blocks.push(function.blocks[latch].clone());
+            positions.push(top);
+            (latch, function.blocks.len() - 1)
+        });
+        if original == latch {
+            function.blocks[from].successors[edge] = copy;
+        }
+    }
+    order.iter().zip(above).flat_map(|(&block, above)| above.map(|(_, copy)| copy).into_iter().chain([block])).collect()
 }
 
 /// The blocks of a loop from `start` to one that jumps through a table, if they have at most `budget` instructions.

@@ -170,7 +170,7 @@ impl From<Mem> for Rm {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Action {
     Plain(Form),
-    /// An instruction that names `reg` as every operand and ignores its value, such as `xor eax, eax`.
+    /// An instruction that names `reg` as every operand, such as `xor eax, eax` or `test eax, eax`.
     Idiom(Form),
     /// Copies `rm` to `reg`, either of which may be a spill slot. The immediate is the size.
     Move,

@@ -106,7 +106,7 @@ fn coalesce(block: &mut Block, live_out: u32) {
         let before = live_before(&inst, live);
         later.push((inst, std::mem::replace(&mut live, before)));
     }
-    block.insts.extend(later.into_iter().rev().map(|(inst, _)| inst));
+    block.insts.extend(later.into_iter().rev().map(|(inst, _)| inst).filter(|inst| inst.moved().is_none_or(|(to, from)| to != from)));
 }
 
 fn is_pinned(inst: &Inst, register: Reg) -> bool {

@@ -14,7 +14,7 @@ pub fn share_comparisons(function: &mut Function) {
         block.insts.retain(|inst| {
             match inst.flags() {
                 Flags::Keeps | Flags::Reads => {}
-                Flags::Compares if matches!(inst.rm, Some(Rm::Reg(_))) => {
+                Flags::Compares if !matches!(inst.rm, Some(Rm::Mem(_))) => {
                     return !last.replace(inst.clone()).is_some_and(|last| same(&last, inst));
                 }
                 _ => last = None,
@@ -86,7 +86,7 @@ fn shorter(inst: &Inst) -> Option<Inst> {
 fn reuse_flags(block: &mut Block) {
     let [earlier @ .., test, branch] = &block.insts[..] else { return };
     let (Action::Branch(cond), Some(form), Some(value)) = (branch.action, test.form(), test.reg) else { return };
-    let plain_test = Form { wide: false, ..form } == form::TEST && test.rm == Some(value.into());
+    let plain_test = Form { wide: false, ..form } == form::TEST && test.rm.is_none();
     if !plain_test || !(cond.is_equality() || matches!(cond, Cond::SIGN | Cond::NO_SIGN)) {
         return;
     }

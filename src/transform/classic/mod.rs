@@ -96,6 +96,7 @@ pub const LATE_STAGES: &[Stage] = &[
     Stage { name: "unroll-late", run: |function, context| unroll_with(unroll::late, function, context) },
     Stage { name: "hoist-late", run: |function, context| repeat(function, context, 4, &[hoist::late]) },
     Stage { name: "carry", run: carry::run },
+    super::pack::STAGE,
     Stage { name: "unroll-partly", run: unroll::partly },
     Stage { name: "rotate", run: rotate::run },
     Stage { name: "reuse-late", run: |function, context| repeat(function, context, 1, LAST_SWEEP) },

@@ -10,6 +10,7 @@ mod counters;
 mod ctype;
 mod expression;
 mod kernel;
+mod neighbours;
 mod nest;
 mod recurrence;
 mod scalars;
@@ -42,7 +43,7 @@ const fn family(name: &'static str, weight: u32, write: fn(&mut Kernel)) -> Fami
 
 pub fn families() -> impl Iterator<Item = &'static Family> {
     let general = [scalars::FAMILIES, counters::FAMILIES, aliasing::FAMILIES, control::FAMILIES, calls::FAMILIES];
-    let aimed = [statements::FAMILIES, vector::FAMILIES, recurrence::FAMILIES, nest::FAMILIES];
+    let aimed = [statements::FAMILIES, vector::FAMILIES, recurrence::FAMILIES, nest::FAMILIES, neighbours::FAMILIES];
     general.into_iter().chain(aimed).flatten()
 }
 

@@ -6,7 +6,7 @@ use super::Selector;
 use super::constant::immediate;
 use crate::ir::{Const, Op, Operand, Shape, Type, Var};
 use crate::x64::form::{self, Cond};
-use crate::x64::mir::{Inst, Reg, Rm};
+use crate::x64::mir::{Action, Inst, Reg, Rm};
 
 impl<'a> Selector<'a> {
     /// Sets the flags from an `i1`, and returns the condition under which it holds.
@@ -55,7 +55,7 @@ impl<'a> Selector<'a> {
             }
             (Some(0), _) if !loads(a) => {
                 let value = self.read(a);
-                self.emit(Inst::new(form::TEST.sized(bits)).reg(value).rm(value));
+                self.emit(Inst::from(Action::Idiom(form::TEST.sized(bits))).reg(value));
                 return cond.against_zero();
             }
             (Some(value), _) => {
@@ -115,6 +115,7 @@ impl<'a> Selector<'a> {
                 let bits = if (0..=255).contains(&mask) { 8 } else { bits };
                 Inst::new(form::TEST_IMMEDIATE.sized(bits)).rm(self.compared(a, alone)).immediate(mask)
             }
+            None if a == b => Inst::from(Action::Idiom(form::TEST.sized(bits))).reg(self.read(a)),
             None => Inst::new(form::TEST.sized(bits)).reg(self.read(b)).rm(self.compared(a, alone)),
         };
         self.emit(inst);
@@ -128,7 +129,7 @@ impl<'a> Selector<'a> {
             let (mask, bits) = (self.temporary(ty), self.temporary(Type::I32));
             self.float_mask(op, mask, a, b);
             self.emit(Inst::new(form::VMOVD_OUT).reg(Reg::read(mask)).rm(Reg::write(bits)));
-            self.emit(Inst::new(form::TEST).reg(Reg::read(bits)).rm(Reg::read(bits)));
+            self.emit(Inst::from(Action::Idiom(form::TEST)).reg(Reg::read(bits)));
             return Cond::NOT_EQUAL;
         }
         let (b, a) = (self.read(b), self.compared(a, alone));
