@@ -24,7 +24,14 @@ pub struct Stage {
 }
 
 pub fn techniques() -> impl Iterator<Item = &'static Technique> {
-    [classic::TECHNIQUES, recurrence::TECHNIQUES, nest::TECHNIQUES, vector::TECHNIQUES, &[pack::TECHNIQUE], vector::recurrences::TECHNIQUES]
-        .into_iter()
-        .flatten()
+    [
+        classic::TECHNIQUES,
+        recurrence::TECHNIQUES,
+        nest::TECHNIQUES,
+        vector::TECHNIQUES,
+        &[pack::TECHNIQUE],
+        vector::recurrences::TECHNIQUES,
+    ]
+    .into_iter()
+    .flatten()
 }

@@ -25,11 +25,15 @@ pub fn allocate_well(selected: Function, nesting: &Nesting) -> Function {
         moves::remove_needless(&mut function);
         function
     };
-    if nesting.loops.is_empty() || selected.blocks.iter().map(|block| block.insts.len()).sum::<usize>() > LARGEST_RETRIED {
+    if nesting.loops.is_empty()
+        || selected.blocks.iter().map(|block| block.insts.len()).sum::<usize>() > LARGEST_RETRIED
+    {
         return finish(selected);
     }
     let (first, mut second) = (finish(selected.clone()), selected);
-    let is_troubled = |inner: &&Loop| inner.innermost && first.blocks[inner.span.clone()].iter().map(traffic).sum::<u32>() > TOLERATED;
+    let is_troubled = |inner: &&Loop| {
+        inner.innermost && first.blocks[inner.span.clone()].iter().map(traffic).sum::<u32>() > TOLERATED
+    };
     let troubled: Vec<&Loop> = nesting.loops.iter().filter(is_troubled).collect();
     if troubled.is_empty() {
         return first;
@@ -50,7 +54,8 @@ fn traffic(block: &Block) -> u32 {
 }
 
 fn cost(function: &Function, nesting: &Nesting) -> f64 {
-    let frequency = |block: &Block| nesting.loop_of(nesting.order[block.position]).map_or(1.0, |inner| inner.frequency(TRIPS));
+    let frequency =
+        |block: &Block| nesting.loop_of(nesting.order[block.position]).map_or(1.0, |inner| inner.frequency(TRIPS));
     function.blocks.iter().map(|block| f64::from(traffic(block)) * frequency(block)).sum()
 }
 

@@ -71,7 +71,8 @@ fn live_before(inst: &Inst, after: u32) -> u32 {
 
 /// The registers that are in use at the end of each block.
 fn liveness(function: &Function) -> Vec<u32> {
-    let summary = |block: &Block| [0, u32::MAX].map(|out| block.insts.iter().rfold(out, |live, inst| live_before(inst, live)));
+    let summary =
+        |block: &Block| [0, u32::MAX].map(|out| block.insts.iter().rfold(out, |live, inst| live_before(inst, live)));
     let summaries: Vec<[u32; 2]> = function.blocks.iter().map(summary).collect();
     let mut live_out = vec![0; function.blocks.len()];
     let mut settled = false;
@@ -106,7 +107,9 @@ fn coalesce(block: &mut Block, live_out: u32) {
         let before = live_before(&inst, live);
         later.push((inst, std::mem::replace(&mut live, before)));
     }
-    block.insts.extend(later.into_iter().rev().map(|(inst, _)| inst).filter(|inst| inst.moved().is_none_or(|(to, from)| to != from)));
+    block.insts.extend(
+        later.into_iter().rev().map(|(inst, _)| inst).filter(|inst| inst.moved().is_none_or(|(to, from)| to != from)),
+    );
 }
 
 fn is_pinned(inst: &Inst, register: Reg) -> bool {
@@ -125,7 +128,10 @@ fn compute_in_place(earlier: &mut [Inst], old: Reg, new: Reg) -> bool {
         return false;
     }
     let results = first.regs_mut().filter(|reg| reg.is_written());
-    results.chain(rest.iter_mut().flat_map(Inst::regs_mut)).filter(|reg| **reg == old).for_each(|reg| reg.home = new.home);
+    results
+        .chain(rest.iter_mut().flat_map(Inst::regs_mut))
+        .filter(|reg| **reg == old)
+        .for_each(|reg| reg.home = new.home);
     true
 }
 
@@ -138,7 +144,9 @@ fn read_in_place(later: &mut [(Inst, u32)], copy: Reg, source: Reg, live: u32) -
     let start = later.len() - 1 - length;
     let ((last, _), rest) = later[start..].split_first_mut().expect("it has an end");
     let obstructs = |(inst, _): &(Inst, u32)| {
-        is_pinned(inst, copy) || inst.writes() & source.bit() != 0 || (inst.overwrites(copy) && live & source.bit() != 0)
+        is_pinned(inst, copy)
+            || inst.writes() & source.bit() != 0
+            || (inst.overwrites(copy) && live & source.bit() != 0)
     };
     if is_pinned(last, copy) || rest.iter().any(obstructs) {
         return false;

@@ -45,7 +45,12 @@ fn run(function: &mut Function, context: &mut Context) -> bool {
             let outside = |var| !structure.loops.contains(id, structure.definitions.block(var));
             operand.var().is_none_or(|var| var.index() < exported.len() && outside(var))
         };
-        let surroundings = Surroundings { aliases: &aliases, costs: &context.settings.costs, exported: &exported, is_invariant: &is_invariant };
+        let surroundings = Surroundings {
+            aliases: &aliases,
+            costs: &context.settings.costs,
+            exported: &exported,
+            is_invariant: &is_invariant,
+        };
         let mut packed = false;
         for (ty, run) in runs(function, block, &aliases) {
             packed |= pack_run(function, block, ty, &run, &surroundings);
@@ -72,7 +77,8 @@ fn exported(function: &Function, structure: &Structure) -> Vec<bool> {
 fn runs(function: &Function, block: BlockId, aliases: &Aliases) -> Vec<(Type, Vec<Operand>)> {
     let stores = function.blocks[block].insts.iter().filter(|inst| inst.kind == Kind::Store { volatile: false });
     let scalars = stores.filter_map(|store| Access::of(function, store)).filter(|access| !access.ty.is_vector());
-    let cells: BTreeMap<_, Operand> = scalars.filter_map(|Access { address, ty }| Some(((ty, aliases.position(address)?), address))).collect();
+    let cells: BTreeMap<_, Operand> =
+        scalars.filter_map(|Access { address, ty }| Some(((ty, aliases.position(address)?), address))).collect();
     let cells: Vec<_> = cells.into_iter().collect();
     cells
         .chunk_by(|((ty, a), _), ((other, b), _)| ty == other && a.base == b.base && a.extent(*ty).end == b.offset)
@@ -81,12 +87,19 @@ fn runs(function: &Function, block: BlockId, aliases: &Aliases) -> Vec<(Type, Ve
 }
 
 /// Packs what pays of a run, in the widest vectors first.
-fn pack_run(function: &mut Function, block: BlockId, ty: Type, mut run: &[Operand], surroundings: &Surroundings) -> bool {
+fn pack_run(
+    function: &mut Function,
+    block: BlockId,
+    ty: Type,
+    mut run: &[Operand],
+    surroundings: &Surroundings,
+) -> bool {
     let mut changed = false;
     while run.len() > 1 {
         let widths = [32, 16, 8, 4].into_iter().map(|bytes| (bytes / ty.bytes()) as usize);
         let mut widths = widths.filter(|lanes| (2..=run.len()).contains(lanes));
-        let found = widths.find_map(|lanes| Some((lanes, Tree::grow(function, block, &run[..lanes], ty, surroundings)?)));
+        let found =
+            widths.find_map(|lanes| Some((lanes, Tree::grow(function, block, &run[..lanes], ty, surroundings)?)));
         run = &run[found.as_ref().map_or(1, |&(lanes, _)| lanes)..];
         if let Some((_, tree)) = found {
             tree.apply(function, block);

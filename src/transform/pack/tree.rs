@@ -55,7 +55,13 @@ struct Grower<'a> {
 
 impl Tree {
     /// The tree for the stores of `ty` to `addresses`, if it is safe and pays.
-    pub fn grow(function: &Function, block: BlockId, addresses: &[Operand], ty: Type, surroundings: &Surroundings) -> Option<Tree> {
+    pub fn grow(
+        function: &Function,
+        block: BlockId,
+        addresses: &[Operand],
+        ty: Type,
+        surroundings: &Surroundings,
+    ) -> Option<Tree> {
         let insts = &function.blocks[block].insts;
         let stores_to = |inst: &Inst, address| {
             inst.kind == Kind::Store { volatile: false } && Access::of(function, inst) == Some(Access { address, ty })
@@ -64,7 +70,8 @@ impl Tree {
         let stores: Vec<usize> = stores.collect::<Option<_>>()?;
         let positions = insts.iter().enumerate().filter_map(|(at, inst)| Some((*inst.results.first()?, at))).collect();
         let bundled = stores.iter().copied().collect();
-        let mut grower = Grower { function, insts, surroundings, positions, stores: stores.clone(), bundles: Vec::new(), bundled };
+        let mut grower =
+            Grower { function, insts, surroundings, positions, stores: stores.clone(), bundles: Vec::new(), bundled };
         if !grower.can_meet(&stores) {
             return None;
         }
@@ -88,7 +95,8 @@ impl Tree {
             }
             let (first, lanes) = (&insts[bundle.members[0]], bundle.members.len() as u32);
             let mut builder = Builder::new(function, block, first.loc);
-            let mut operands: Vec<Operand> = first.operands.first().copied().filter(|_| first.op().is_none()).into_iter().collect();
+            let mut operands: Vec<Operand> =
+                first.operands.first().copied().filter(|_| first.op().is_none()).into_iter().collect();
             operands.extend(bundle.inputs.iter().map(|input| match input {
                 Input::Bundle(earlier) => vectors[*earlier].expect("an input's last member comes first"),
                 Input::Whole(vector) => *vector,
@@ -121,7 +129,8 @@ impl Grower<'_> {
     }
 
     fn input(&mut self, scalars: Vec<Operand>, depth: u32) -> Input {
-        let members: Option<Vec<usize>> = scalars.iter().map(|scalar| self.positions.get(&scalar.var()?).copied()).collect();
+        let members: Option<Vec<usize>> =
+            scalars.iter().map(|scalar| self.positions.get(&scalar.var()?).copied()).collect();
         members.and_then(|members| self.bundle(members, depth)).unwrap_or(Input::Scalars(scalars))
     }
 
@@ -138,13 +147,22 @@ impl Grower<'_> {
             return each().zip(0..).all(is_lane).then_some(Input::Whole(first.operands[0]));
         }
         let types = |inst: &Inst| -> Vec<Type> {
-            inst.operands.iter().copied().chain(inst.results.iter().map(|&var| var.into())).map(|it| self.function.type_of(it)).collect()
+            inst.operands
+                .iter()
+                .copied()
+                .chain(inst.results.iter().map(|&var| var.into()))
+                .map(|it| self.function.type_of(it))
+                .collect()
         };
         let alike = each().all(|inst| inst.op() == first.op() && types(inst) == types(first));
         let fresh: FxHashSet<usize> = members.iter().copied().filter(|member| !self.bundled.contains(member)).collect();
         let fits = match first.op() {
             Some(op) => self.has_vector_form(op, &types(first), lanes) && self.shifts_alike(op, &members),
-            None => each().all(|inst| inst.kind == Kind::Load { volatile: false }) && self.are_neighbours(&members) && self.can_meet(&members),
+            None => {
+                each().all(|inst| inst.kind == Kind::Load { volatile: false })
+                    && self.are_neighbours(&members)
+                    && self.can_meet(&members)
+            }
         };
         if depth == 0 || !alike || fresh.len() < members.len() || !fits {
             return None;
@@ -152,7 +170,8 @@ impl Grower<'_> {
         self.bundled.extend(fresh);
         let rows: Vec<Vec<Operand>> = each().map(|inst| self.aligned_with(first, inst)).collect();
         let columns = (0..first.operands.len()).filter(|_| first.op().is_some());
-        let inputs = columns.map(|column| self.input(rows.iter().map(|row| row[column]).collect(), depth - 1)).collect();
+        let inputs =
+            columns.map(|column| self.input(rows.iter().map(|row| row[column]).collect(), depth - 1)).collect();
         self.bundles.push(Bundle { members, inputs });
         Some(Input::Bundle(self.bundles.len() - 1))
     }
@@ -180,13 +199,20 @@ impl Grower<'_> {
             _ if a == b => 2,
             (Some(a), Some(b)) if a.op().is_some() => usize::from(a.op() == b.op()),
             (Some(a), Some(b)) => {
-                let base = |inst: &Inst| self.surroundings.aliases.position(*inst.operands.first()?).map(|position| position.base);
+                let base = |inst: &Inst| {
+                    self.surroundings.aliases.position(*inst.operands.first()?).map(|position| position.base)
+                };
                 usize::from(a.kind == b.kind) + usize::from(base(a) == base(b))
             }
             (a, b) => usize::from(a.is_none() && b.is_none()),
         };
         match (&first.operands[..], &inst.operands[..]) {
-            (&[a, b], &[x, y]) if inst.op().is_some_and(Op::is_commutative) && likeness(a, y) + likeness(b, x) > likeness(a, x) + likeness(b, y) => vec![y, x],
+            (&[a, b], &[x, y])
+                if inst.op().is_some_and(Op::is_commutative)
+                    && likeness(a, y) + likeness(b, x) > likeness(a, x) + likeness(b, y) =>
+            {
+                vec![y, x]
+            }
             (_, operands) => operands.to_vec(),
         }
     }
@@ -195,7 +221,9 @@ impl Grower<'_> {
         let ty = self.function.type_of(self.insts[loads[0]].results[0]);
         let position = |load: usize| self.surroundings.aliases.position(self.insts[load].operands[0]);
         let follows = |pair: &[usize]| {
-            position(pair[0]).zip(position(pair[1])).is_some_and(|(a, b)| a.base == b.base && a.extent(ty).end == b.offset)
+            position(pair[0])
+                .zip(position(pair[1]))
+                .is_some_and(|(a, b)| a.base == b.base && a.extent(ty).end == b.offset)
         };
         !ty.is_vector() && loads.windows(2).all(follows)
     }
@@ -220,8 +248,8 @@ impl Grower<'_> {
         let Surroundings { costs, exported, is_invariant, .. } = self.surroundings;
         let mut first_use: FxHashMap<Operand, usize> = FxHashMap::default();
         let mut read = |operand: Operand, at: usize| {
-first_use.entry(operand).and_modify(|first| *first = at.min(*first)).or_insert(at);
-};
+            first_use.entry(operand).and_modify(|first| *first = at.min(*first)).or_insert(at);
+        };
         for (at, inst) in self.insts.iter().enumerate() {
             let kept = if self.bundled.contains(&at) { usize::from(inst.op().is_none()) } else { inst.operands.len() };
             inst.operands[..kept].iter().for_each(|&operand| read(operand, at));
@@ -249,7 +277,9 @@ first_use.entry(operand).and_modify(|first| *first = at.min(*first)).or_insert(a
         for bundle in &self.bundles {
             for (lane, &result) in bundle.members.iter().flat_map(|&member| &self.insts[member].results).enumerate() {
                 let outside = exported.get(result.index()).is_some_and(|&exported| exported);
-                let Some(needed) = first_use.get(&result.into()).copied().or(outside.then_some(usize::MAX)) else { continue };
+                let Some(needed) = first_use.get(&result.into()).copied().or(outside.then_some(usize::MAX)) else {
+                    continue;
+                };
                 // The round trip through a vector could lengthen a carried chain.
                 if needed <= bundle.position() || gathers || self.function.type_of(result).is_int() {
                     return None;

@@ -21,7 +21,8 @@ pub fn legalize(function: &mut Function, nesting: &Nesting) {
         slot.layout.size = slot.layout.size.saturating_add(slot.layout.align);
     }
     let values = vec![Value::default(); function.vars.len()];
-    let mut legalizer = Legalizer { function, nesting, values, made: FxHashMap::default(), block: BlockId::ENTRY, loc: Loc::default() };
+    let mut legalizer =
+        Legalizer { function, nesting, values, made: FxHashMap::default(), block: BlockId::ENTRY, loc: Loc::default() };
     for &block in &nesting.order {
         legalizer.block(block);
     }

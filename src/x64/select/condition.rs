@@ -82,7 +82,8 @@ impl<'a> Selector<'a> {
             }
             (_, Some((op, &[inner]))) if op == extension && self.type_of(inner) == Type::I8 => {
                 // The byte must not stay alive beside its extension, nor be loaded twice.
-                let shared = self.survey.root(operand) == self.survey.root(inner) && self.movable_load(inner, 1).is_none();
+                let shared =
+                    self.survey.root(operand) == self.survey.root(inner) && self.movable_load(inner, 1).is_none();
                 (shared || self.sole(operand).is_some()).then_some(inner)
             }
             _ => None,

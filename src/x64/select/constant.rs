@@ -61,7 +61,9 @@ impl Selector<'_> {
             return [0, 0];
         }
         let used = blocks().flat_map(|block| block.uses()).filter_map(|operand| self.survey.root(operand).var());
-        let invariants = used.filter(|&var| !self.is_literal(var.into())).filter(|&var| !self.nesting.holds(enclosing, self.definitions.block(var)));
+        let invariants = used
+            .filter(|&var| !self.is_literal(var.into()))
+            .filter(|&var| !self.nesting.holds(enclosing, self.definitions.block(var)));
         let carried = &self.function.blocks[self.nesting.order[enclosing.span.start]].params;
         let lasting: FxHashSet<Var> = invariants.chain(carried.iter().copied()).collect();
         [0, 1].map(|class| {
@@ -126,7 +128,8 @@ impl Selector<'_> {
     /// Where `bytes` of a literal lie in memory, unless it is better read from a register.
     pub(super) fn pooled(&mut self, operand: Operand, bytes: u32) -> Option<Mem> {
         let value = self.literal(operand)?;
-        let in_register = value.bytes == [0; 32] || class_of(value.ty) == RegClass::Int || self.hoisted(value).is_some();
+        let in_register =
+            value.bytes == [0; 32] || class_of(value.ty) == RegClass::Int || self.hoisted(value).is_some();
         (!in_register).then(|| self.intern(value, bytes))
     }
 

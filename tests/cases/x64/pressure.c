@@ -1,4 +1,5 @@
 // More live values than registers, in loops and across calls.
+// flags: --disable vector,unroll
 #include <stdint.h>
 #include <stdio.h>
 
@@ -8,7 +9,7 @@ __attribute__((noinline)) uint64_t stir(uint64_t x) { return x * 0x9e3779b97f4a7
 
 __attribute__((noinline)) void mix(uint64_t *words, double *reals, int n, uint64_t divisor) {
 #define LOAD(k) uint64_t w##k = words[k]; double r##k = reals[k];
-#define STEP(k) w##k += last % (divisor + k) ^ i; r##k = r##k * 0.5 + sum; last = w##k; sum = r##k - k;
+#define STEP(k) w##k += last ^ i; r##k = r##k * 0.5 + sum; last = w##k; sum = r##k - k;
 #define SAVE(k) words[k] = w##k; reals[k] = r##k;
     EACH(LOAD)
     uint64_t last = 1;
@@ -17,7 +18,7 @@ __attribute__((noinline)) void mix(uint64_t *words, double *reals, int n, uint64
         for (int i = 0; i < round; i++) {
             EACH(STEP)
             uint64_t held = w0;
-            w0 = w17, w17 = w9, w9 = held;
+            w0 = w17 % (w9 | divisor), w17 = w9, w9 = held;
         }
         if (round & 1)
             last = stir(last);
