@@ -32,6 +32,7 @@ mod egraph;
 mod explore;
 mod facts;
 mod front;
+mod front_half;
 mod interp;
 mod ir;
 mod pipeline;
@@ -52,4 +53,5 @@ pub mod internal {
     pub use crate::bench::harness::{Input, Kernel, Stages};
     pub use crate::cli::main;
     pub use crate::verify::targets;
+    pub use crate::front_half::FrontHalf;
 }

@@ -106,6 +106,14 @@ pub const LATE_STAGES: &[Stage] = &[
 pub const FINAL_STAGES: &[Stage] =
     &[Stage { name: "delete", run: delete::run }, Stage { name: "chains", run: chains::run }];
 
+/// Takes any valid function through these stages and no others.
+pub fn run_alone(function: &mut Function, context: &mut Context) {
+    tidy::settle(function, context);
+    for stage in [EARLY_STAGES, LATE_STAGES, FINAL_STAGES].concat() {
+        repeat(function, context, 1, &[stage.run]);
+    }
+}
+
 type Pass = fn(&mut Function, &mut Context) -> bool;
 
 const LAST_SWEEP: &[Pass] = &[decide::comparisons, number::run, reuse::loads, dead_stores::run, thread::run];

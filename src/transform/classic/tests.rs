@@ -2,8 +2,7 @@
 
 use proptest::prelude::*;
 
-use super::tidy::settle;
-use super::{EARLY_STAGES, FINAL_STAGES, LATE_STAGES, TECHNIQUES};
+use super::{TECHNIQUES, run_alone};
 use crate::analysis::flow::sample;
 use crate::context::{Context, Log, Settings};
 use crate::ir::verify;
@@ -18,14 +17,8 @@ proptest! {
         let mut module = original.clone();
         let settings = Settings { disabled: off.iter().map(|it| it.name.to_owned()).collect(), ..Settings::default() };
         let mut context = Context { settings: &settings, symbols: &original.symbols, log: Log::default() };
-        let function = &mut module.functions[0];
-        settle(function, &mut context);
-        for stage in [EARLY_STAGES, LATE_STAGES, FINAL_STAGES].concat() {
-            if (stage.run)(function, &mut context) {
-                settle(function, &mut context);
-                prop_assert_eq!(verify::function(function, &original.symbols), Ok(()), "after {}", stage.name);
-            }
-        }
+        run_alone(&mut module.functions[0], &mut context);
+        prop_assert_eq!(verify::module(&module), Ok(()));
         sample::assert_same_behaviour(&original, &module);
     }
 }
