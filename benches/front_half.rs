@@ -17,13 +17,17 @@ type Piece = fn(usize) -> String;
 
 fn arithmetic(k: usize) -> String {
     let (a, b, offset) = (k % VARIABLES, (k * 7 + 3) % VARIABLES, k % 97 * 8);
-    format!("at{k} = add p, {offset}\nx{k}: i64 = load at{k}\nv{a} = add v{b}, x{k}\nv{b} = xor v{a}, {k}\nto{k} = add q, {offset}\nstore to{k}, v{b}\n")
+    format!(
+        "at{k} = add p, {offset}\nx{k}: i64 = load at{k}\nv{a} = add v{b}, x{k}\nv{b} = xor v{a}, {k}\nto{k} = add q, {offset}\nstore to{k}, v{b}\n"
+    )
 }
 
 fn branch(k: usize) -> String {
     let (a, b) = (k % VARIABLES, (k * 5 + 1) % VARIABLES);
     let (then, otherwise) = (arithmetic(2 * k), arithmetic(2 * k + 1));
-    format!("c{k} = slt v{a}, v{b}\nbranch c{k}, then{k}, else{k}\nthen{k}:\n{then}jump join{k}\nelse{k}:\n{otherwise}join{k}:\n")
+    format!(
+        "c{k} = slt v{a}, v{b}\nbranch c{k}, then{k}, else{k}\nthen{k}:\n{then}jump join{k}\nelse{k}:\n{otherwise}join{k}:\n"
+    )
 }
 
 fn counted_loop(k: usize) -> String {
@@ -49,15 +53,21 @@ fn program(piece: Piece, repeated: bool, size: usize) -> String {
 }
 
 fn front_half(criterion: &mut Criterion) {
-    let shapes: [(&str, Piece, bool); 4] =
-        [("straight", arithmetic, false), ("branches", branch, true), ("loops", counted_loop, false), ("nest", counted_loop, true)];
-    let works: [(&str, fn(&FrontHalf) -> usize); 2] = [("analyze", FrontHalf::analyze), ("optimize", FrontHalf::optimize)];
+    let shapes: [(&str, Piece, bool); 4] = [
+        ("straight", arithmetic, false),
+        ("branches", branch, true),
+        ("loops", counted_loop, false),
+        ("nest", counted_loop, true),
+    ];
+    let works: [(&str, fn(&FrontHalf) -> usize); 2] =
+        [("analyze", FrontHalf::analyze), ("optimize", FrontHalf::optimize)];
     for (shape, piece, repeated) in shapes {
         let mut group = criterion.benchmark_group(shape);
         group.sampling_mode(SamplingMode::Flat).sample_size(10);
         group.warm_up_time(Duration::from_millis(300)).measurement_time(Duration::from_secs(2));
         for size in SIZES {
-            let program = LazyCell::new(|| FrontHalf::parse(&program(piece, repeated, size)).expect("it should be valid"));
+            let program =
+                LazyCell::new(|| FrontHalf::parse(&program(piece, repeated, size)).expect("it should be valid"));
             group.throughput(Throughput::Elements(size as u64));
             for (name, work) in works {
                 group.bench_function(BenchmarkId::new(name, size), |bencher| {

@@ -52,6 +52,6 @@ pub use pipeline::LoopReport;
 pub mod internal {
     pub use crate::bench::harness::{Input, Kernel, Stages};
     pub use crate::cli::main;
-    pub use crate::verify::targets;
     pub use crate::front_half::FrontHalf;
+    pub use crate::verify::targets;
 }

@@ -17,6 +17,7 @@ const SHAPING: &[&[Stage]] = &[
     classic::EARLY_STAGES,
     recurrence::STAGES,
     nest::STAGES,
+    classic::MIDDLE_STAGES,
     vector::STAGES,
     recurrence::LATE_STAGES,
     classic::LATE_STAGES,

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use indexmap::IndexSet;
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use smallvec::{SmallVec, smallvec};
 
 use super::{Library, Object, Objects};
@@ -67,6 +67,9 @@ pub struct Aliases {
     pub objects: Objects,
     bases: IndexSet<Terms, FxBuildHasher>,
     positions: Vec<Option<Position>>,
+    /// The variables whose sum may have wrapped, and so is only right modulo 2^64, and their bases.
+    wrapped_vars: FxHashSet<Var>,
+    wrapped_bases: FxHashSet<Base>,
     /// The callees that are library functions wherever they are called.
     library: FxHashMap<SymbolId, Option<Library>>,
 }
@@ -77,6 +80,8 @@ impl Aliases {
             objects: Objects::new(function, cfg, symbols),
             bases: IndexSet::default(),
             positions: vec![None; function.vars.len()],
+            wrapped_vars: FxHashSet::default(),
+            wrapped_bases: FxHashSet::default(),
             library: FxHashMap::default(),
         };
         let mut assignments = vec![0u32; function.vars.len()];
@@ -96,7 +101,13 @@ impl Aliases {
                 && terms.len() <= MOST_TERMS
                 && offset.unsigned_abs() < FARTHEST
             {
-                aliases.place(inst.results[0], terms, offset);
+                let wraps =
+                    may_wrap(inst, &terms) || vars_of(inst).iter().any(|var| aliases.wrapped_vars.contains(var));
+                let base = aliases.place(inst.results[0], terms, offset);
+                if wraps {
+                    aliases.wrapped_vars.insert(inst.results[0]);
+                    aliases.wrapped_bases.insert(base);
+                }
             }
             if let Some(var) = Access::of(function, inst).and_then(|access| access.address.var())
                 && aliases.positions[var.index()].is_none()
@@ -107,8 +118,10 @@ impl Aliases {
         aliases
     }
 
-    fn place(&mut self, var: Var, terms: Terms, offset: i64) {
-        self.positions[var.index()] = Some(Position { base: Base(self.bases.insert_full(terms).0 as u32), offset });
+    fn place(&mut self, var: Var, terms: Terms, offset: i64) -> Base {
+        let base = Base(self.bases.insert_full(terms).0 as u32);
+        self.positions[var.index()] = Some(Position { base, offset });
+        base
     }
 
     /// The sign-extended result of `inst` as terms and a constant.
@@ -187,8 +200,23 @@ impl Aliases {
                 let (first, second) = (first.extent(a.ty), second.extent(b.ty));
                 first.start < second.end && second.start < first.end
             }
+            (Some(first), Some(second)) if self.interleave((first, a.ty), (second, b.ty)) => false,
             _ => self.may_share_object(a.address, b.address),
         }
+    }
+
+    /// Whether two values are different fields of one array's elements, whatever their indices: their bases differ by a
+    /// multiple of some stride, within which they lie apart.
+    pub(super) fn interleave(&self, (a, a_type): (Position, Type), (b, b_type): (Position, Type)) -> bool {
+        let [left, right] = [a, b].map(|position| &self.bases[position.base.0 as usize]);
+        let factor = |terms: &Terms, atom: Atom| terms.iter().find(|term| term.0 == atom).map_or(0, |term| term.1);
+        let differences = left.iter().chain(right).map(|&(atom, _)| factor(left, atom).abs_diff(factor(right, atom)));
+        let mut stride = differences.fold(0, gcd);
+        if self.wrapped_bases.contains(&a.base) || self.wrapped_bases.contains(&b.base) {
+            stride &= stride.wrapping_neg();
+        }
+        let gap = i128::from(b.offset - a.offset).checked_rem_euclid(stride.into());
+        gap.is_some_and(|gap| gap >= a_type.bytes().into() && gap + i128::from(b_type.bytes()) <= stride.into())
     }
 
     /// Whether `inst`, a call or anything else, may change a part of the object at `address`.
@@ -239,6 +267,22 @@ impl Aliases {
 }
 
 const ANYWHERE: Operand = Operand::Const(Const { ty: Type::I64, bits: 1 });
+
+fn gcd(a: u64, b: u64) -> u64 {
+    if b == 0 { a } else { gcd(b, a % b) }
+}
+
+/// Whether `inst`, which sums to `terms`, may overflow. A field's offset cannot take a valid address that far.
+fn may_wrap(inst: &Inst, terms: &Terms) -> bool {
+    let largest = terms.iter().map(|term| term.1.unsigned_abs()).max().unwrap_or(0);
+    largest >= 1 << 31
+        || match inst.op() {
+            Some(Op::Shl) => true,
+            Some(Op::Mul) => !inst.is_strict(),
+            Some(Op::Add | Op::Sub) => !inst.is_strict() && largest > 1 && vars_of(inst).len() > 1,
+            _ => false,
+        }
+}
 
 fn vars_of(inst: &Inst) -> SmallVec<[Var; 3]> {
     inst.operands.iter().filter_map(|operand| operand.var()).collect()

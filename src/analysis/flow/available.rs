@@ -18,6 +18,8 @@ pub enum Expression {
 
 /// No value is larger than this many bytes.
 const WIDEST: i64 = 32;
+/// With more expressions than this, a store is compared only with those that share its base.
+const MOST_COMPARED: usize = 128;
 
 /// Forward, by intersection: full at first, and empty at the entry.
 pub struct Available<'f> {
@@ -125,7 +127,7 @@ impl<'f> Available<'f> {
             .partition_point(|expression, _| matches!(*expression, Expression::Contents(at, _) if at < start))
     }
 
-    /// The contents that share a base with `store`, and lie clear of it.
+    /// The contents that lie clear of `store`, though they may be in the same object.
     fn beside(&self, fact: &Set, store: Access) -> Option<Set> {
         let position = self.aliases.position(store.address)?;
         let written = position.extent(store.ty);
@@ -135,6 +137,12 @@ impl<'f> Available<'f> {
             if matches!(*self.expression(number).0, Expression::Contents(at, ty) if at.extent(ty).end > written.start) {
                 beside.remove(number);
             }
+        }
+        if self.expressions.len() <= MOST_COMPARED {
+            beside.extend(fact.members().into_iter().filter(|&number| match *self.expression(number).0 {
+                Expression::Contents(at, ty) => self.aliases.interleave((position, store.ty), (at, ty)),
+                Expression::Compute(..) => false,
+            }));
         }
         Some(beside)
     }

@@ -104,10 +104,9 @@ fn find_chains(function: &Function, evolution: &Evolution, aliases: &Aliases, id
 
 fn carry(function: &mut Function, evolution: &Evolution, id: LoopId, chains: &[Chain]) {
     let natural = &evolution.structure.loops[id];
-    let mut loads = chains.iter().flat_map(|chain| &chain.loads);
-    let is_sure =
-        loads.all(|(load, _)| Certainty::of(load.block, id, function, evolution.structure) == Certainty::Always);
-    let preheader = if is_sure { natural.preheader() } else { guard(function, natural) };
+    let loads = chains.iter().flat_map(|chain| &chain.loads);
+    let weakest = loads.map(|(load, _)| Certainty::of(load.block, id, function, evolution.structure)).max();
+    let preheader = guard(function, natural, weakest.unwrap_or(Certainty::Always));
     for chain in chains {
         let Inst { ref operands, loc, .. } = function.blocks[chain.store.block].insts[chain.store.index];
         let (mut newer, mut shifts) = (operands[1], Vec::new());

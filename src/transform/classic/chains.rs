@@ -5,7 +5,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::loops::{body, has_loops, innermost};
 use crate::analysis::{Carried, Loop, Structure};
 use crate::context::{Context, Technique};
-use crate::ir::{Function, Inst, Op, Operand, Var};
+use crate::ir::{BlockId, Builder, Function, Inst, Op, Operand, Var};
 
 pub const TECHNIQUE: Technique = Technique {
     name: "shorten-chains",
@@ -16,6 +16,20 @@ pub const TECHNIQUE: Technique = Technique {
 const MOST_CARRIED: usize = 24;
 
 pub fn run(function: &mut Function, context: &mut Context) -> bool {
+    let fast_math = context.settings.fast_math;
+    for_each_chain(function, context, |chain, function, block, uses| chain.shorten(function, block, uses, fast_math))
+}
+
+/// `min(x + 1, y)` is `x < y ? x + 1 : y`, whose addition and comparison run side by side. So is a maximum with -1.
+pub fn steps(function: &mut Function, context: &mut Context) -> bool {
+    for_each_chain(function, context, Chain::overlap_steps)
+}
+
+fn for_each_chain(
+    function: &mut Function,
+    context: &mut Context,
+    change: impl Fn(&Chain, &mut Function, BlockId, &[u32]) -> bool,
+) -> bool {
     if !context.allows(&TECHNIQUE) || !has_loops(function) {
         return false;
     }
@@ -31,7 +45,7 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
     for natural in innermost(&structure).map(|id| &structure.loops[id]) {
         for carried in natural.carried(function).into_iter().take(MOST_CARRIED) {
             let chain = Chain::of(function, natural, carried);
-            changed |= chain.shorten(function, natural, &uses, context.settings.fast_math);
+            natural.blocks.iter().for_each(|&block| changed |= change(&chain, function, block, &uses));
         }
     }
     if changed {
@@ -90,33 +104,55 @@ impl Chain {
         }
     }
 
-    fn shorten(&self, function: &mut Function, natural: &Loop, uses: &[u32], fast_math: bool) -> bool {
-        let mut changed = false;
-        for &block in &natural.blocks {
-            let mut links: FxHashMap<Operand, Link> = FxHashMap::default();
-            for mut inst in std::mem::take(&mut function.blocks[block].insts) {
-                if let Some(mut link) = self.link(&inst) {
-                    let result = inst.results[0];
-                    if let Some(&inner) = links.get(&link.late)
-                        && let Some(op) = regrouped(inner.op, link.op, fast_math)
-                    {
-                        let early = function.add_var(function.type_of(result), None);
-                        function.blocks[block].insts.push(Inst::compute(
-                            op,
-                            early,
-                            &[inner.early, link.early],
-                            inst.loc,
-                        ));
-                        link = Link { early: early.into(), ..inner };
-                        inst = Inst::compute(link.op, result, &[link.late, link.early], inst.loc);
-                        changed = true;
-                    }
-                    if uses.get(result.index()) == Some(&1) {
-                        links.insert(result.into(), link);
-                    }
+    fn shorten(&self, function: &mut Function, block: BlockId, uses: &[u32], fast_math: bool) -> bool {
+        let (mut links, mut changed) = (FxHashMap::<Operand, Link>::default(), false);
+        for mut inst in std::mem::take(&mut function.blocks[block].insts) {
+            if let Some(mut link) = self.link(&inst) {
+                let result = inst.results[0];
+                if let Some(&inner) = links.get(&link.late)
+                    && let Some(op) = regrouped(inner.op, link.op, fast_math)
+                {
+                    let early = Builder::new(function, block, inst.loc).op(op, &[inner.early, link.early]);
+                    link = Link { early, ..inner };
+                    inst = Inst::compute(link.op, result, &[link.late, link.early], inst.loc);
+                    changed = true;
                 }
-                function.blocks[block].insts.push(inst);
+                if uses.get(result.index()) == Some(&1) {
+                    links.insert(result.into(), link);
+                }
             }
+            function.blocks[block].insts.push(inst);
+        }
+        changed
+    }
+
+    fn overlap_steps(&self, function: &mut Function, block: BlockId, uses: &[u32]) -> bool {
+        let (mut links, mut changed) = (FxHashMap::<Operand, Link>::default(), false);
+        for inst in std::mem::take(&mut function.blocks[block].insts) {
+            let link = self.link(&inst).filter(|link| !function.type_of(link.late).is_vector());
+            if let Some(Link { op: op @ (Op::SMin | Op::SMax), late, early }) = link
+                && let Some(&Link { op: Op::Add, late: stepped, early: Operand::Const(step) }) = links.get(&late)
+                && step.signed() == if op == Op::SMin { 1 } else { -1 }
+            {
+                let mut builder = Builder::new(function, block, inst.loc);
+                let inner = links.get(&stepped).filter(|inner| inner.op == op);
+                let values = inner.map_or(vec![stepped], |inner| vec![inner.early, inner.late]);
+                // The sum is only chosen where it cannot overflow.
+                let extreme = values.into_iter().fold(early, |bound, value| {
+                    let is_short = builder.op(Op::Slt, &if op == Op::SMin { [value, bound] } else { [bound, value] });
+                    let sum = builder.op(Op::Add, &[value, step.into()]);
+                    builder.op(Op::Select, &[is_short, sum, bound])
+                });
+                builder.assign(inst.results[0], extreme);
+                changed = true;
+                continue;
+            }
+            if let Some(link) = link.filter(|link| link.op != Op::Add || inst.is_strict())
+                && uses.get(inst.results[0].index()) == Some(&1)
+            {
+                links.insert(inst.results[0].into(), link);
+            }
+            function.blocks[block].insts.push(inst);
         }
         changed
     }

@@ -50,8 +50,8 @@ pub fn is_opaque(inst: &Inst, function: &Function, symbols: &[Symbol]) -> bool {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Certainty {
     Always,
-    /// Unless the header's test fails at once, which `guard` can rule out.
-    IfEntered,
+    /// Unless one of this many `opening` blocks leaves the loop at once, which `guard` can rule out.
+    Guarded(usize),
     Maybe,
 }
 
@@ -63,28 +63,43 @@ impl Certainty {
         if structure.loops.innermost(block) != Some(id) || !precedes(natural.latch()) {
             return Certainty::Maybe;
         }
-        let header = &function.blocks[natural.header];
-        match natural.exits.iter().filter(|exit| !precedes(exit.from)).take(2).collect::<Vec<_>>()[..] {
-            [] => Certainty::Always,
-            [exit] if exit.from == natural.header && !header.insts.iter().any(Inst::has_effect) => Certainty::IfEntered,
-            _ => Certainty::Maybe,
-        }
+        let after = |exit: &EdgeId| {
+            let position = opening(function, natural).position(|block| block == exit.from);
+            position.map_or(Certainty::Maybe, |position| Certainty::Guarded(position + 1))
+        };
+        natural.exits.iter().filter(|exit| !precedes(exit.from)).map(after).max().unwrap_or(Certainty::Always)
     }
 }
 
-/// Makes the header's test once more in front of the loop, and returns a new preheader that only runs if it passes.
-pub fn guard(function: &mut Function, natural: &Loop) -> BlockId {
+/// The blocks that each iteration starts with, as far as they have no effect and only one way to go on.
+fn opening<'f>(function: &'f Function, natural: &'f Loop) -> impl Iterator<Item = BlockId> + 'f {
+    const MOST_BLOCKS: usize = 8;
+    let next = |&from: &BlockId| {
+        let targets = function.blocks[from].terminator.targets().enumerate();
+        let mut staying = targets.filter(|&(index, _)| !natural.exits.contains(&EdgeId { from, index }));
+        let (_, only) = staying.next().filter(|_| staying.next().is_none())?;
+        (only > from && function.blocks[only].mark.is_none()).then_some(only)
+    };
+    let is_idle = |&block: &BlockId| !function.blocks[block].insts.iter().any(Inst::has_effect);
+    std::iter::successors(Some(natural.header), next).take_while(is_idle).take(MOST_BLOCKS)
+}
+
+/// A preheader that only runs if what has this certainty is sure to run. The tests that it depends on are made once
+/// more in front of it.
+pub fn guard(function: &mut Function, natural: &Loop, certainty: Certainty) -> BlockId {
+    let Certainty::Guarded(count) = certainty else { return natural.preheader() };
     let entry = natural.entries[0].get(function).clone();
-    let test = clone_blocks(function, &[natural.header])[&natural.header];
+    let tests: Vec<BlockId> = opening(function, natural).take(count).collect();
+    let (copies, last) = (clone_blocks(function, &tests), tests[count - 1]);
     let preheader = function.add_block();
     function.blocks[preheader].terminator = Terminator::jump(entry, natural.mark(function).loc);
-    function.blocks[test].mark = None;
-    for (index, edge) in function.blocks[test].terminator.edges.iter_mut().enumerate() {
-        if !natural.exits.contains(&EdgeId { from: natural.header, index }) {
+    function.blocks[copies[&natural.header]].mark = None;
+    for (index, edge) in function.blocks[copies[&last]].terminator.edges.iter_mut().enumerate() {
+        if !natural.exits.contains(&EdgeId { from: last, index }) {
             *edge = preheader.into();
         }
     }
-    natural.entries[0].get_mut(function).target = test;
+    natural.entries[0].get_mut(function).target = copies[&natural.header];
     preheader
 }
 

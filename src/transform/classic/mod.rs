@@ -6,6 +6,7 @@
 mod carry;
 mod chains;
 mod checks;
+mod counters;
 mod dead_code;
 mod dead_stores;
 mod decide;
@@ -50,6 +51,7 @@ pub const TECHNIQUES: &[Technique] = &[
     delete::TECHNIQUE,
     rotate::TECHNIQUE,
     chains::TECHNIQUE,
+    counters::TECHNIQUE,
     decide::DIVISIONS,
     inline::TECHNIQUE,
     tail::TECHNIQUE,
@@ -85,10 +87,13 @@ pub const EARLY_STAGES: &[Stage] = &[
     Stage { name: "unsign", run: decide::divisions },
     Stage { name: "if-convert", run: |function, context| repeat_then(if_convert::run, reuse_early, function, context) },
     Stage { name: "dead-stores", run: dead_stores::run },
-    Stage { name: "test-cells", run: hoist::tested },
+    Stage { name: "test-cells", run: test_cells },
     Stage { name: "safe-range", run: remove_checks },
     Stage { name: "delete", run: delete::run },
 ];
+
+/// After the transforms of nests, which want to see every access, and before the vectorizer.
+pub const MIDDLE_STAGES: &[Stage] = &[Stage { name: "carry", run: carry::run }];
 
 /// After the loop transforms, before the e-graph.
 pub const LATE_STAGES: &[Stage] = &[
@@ -96,20 +101,23 @@ pub const LATE_STAGES: &[Stage] = &[
     Stage { name: "unroll-late", run: |function, context| unroll_with(unroll::late, function, context) },
     Stage { name: "hoist-late", run: |function, context| repeat(function, context, 4, &[hoist::late]) },
     Stage { name: "carry", run: carry::run },
-    super::pack::STAGE,
+    Stage { name: "chains", run: |function, context| repeat(function, context, 1, &[chains::run, chains::steps]) },
     Stage { name: "unroll-partly", run: unroll::partly },
     Stage { name: "rotate", run: rotate::run },
     Stage { name: "reuse-late", run: |function, context| repeat(function, context, 1, LAST_SWEEP) },
 ];
 
 /// After the e-graph.
-pub const FINAL_STAGES: &[Stage] =
-    &[Stage { name: "delete", run: delete::run }, Stage { name: "chains", run: chains::run }];
+pub const FINAL_STAGES: &[Stage] = &[
+    Stage { name: "delete", run: delete::run },
+    Stage { name: "chains", run: chains::run },
+    Stage { name: "place-steps", run: counters::run },
+];
 
 /// Takes any valid function through these stages and no others.
 pub fn run_alone(function: &mut Function, context: &mut Context) {
     tidy::settle(function, context);
-    for stage in [EARLY_STAGES, LATE_STAGES, FINAL_STAGES].concat() {
+    for stage in [EARLY_STAGES, MIDDLE_STAGES, LATE_STAGES, FINAL_STAGES].concat() {
         repeat(function, context, 1, &[stage.run]);
     }
 }
@@ -157,6 +165,15 @@ fn reuse_early(function: &mut Function, context: &mut Context) -> bool {
 /// Unrolling makes indices constant, and so an array may become variables.
 fn unroll_with(unroll: Pass, function: &mut Function, context: &mut Context) -> bool {
     repeat_then(unroll, |function, context| repeat(function, context, 1, &[promote::slots]), function, context)
+}
+
+/// With its cells in variables, a loop may have loads to reuse and branches to convert or to unswitch.
+fn test_cells(function: &mut Function, context: &mut Context) -> bool {
+    let found = repeat(function, context, 1, &[hoist::tested]);
+    if found {
+        repeat(function, context, 1, &[reuse_early, unswitch::run, if_convert::run]);
+    }
+    found
 }
 
 /// Without its checks, a loop is sure to make the loads that came after them.

@@ -41,14 +41,20 @@ fn is(operand: Operand, number: i64) -> bool {
 pub struct Peephole {
     types: Vec<Type>,
     definitions: Vec<Option<Operation>>,
+    /// The values that go round a loop. To look through one would keep its predecessor alive beside it.
+    is_next: Vec<bool>,
 }
 
 impl Peephole {
     pub fn new(function: &Function) -> Peephole {
-        Peephole {
-            types: function.vars.iter().map(|var| var.ty).collect(),
-            definitions: vec![None; function.vars.len()],
+        let mut is_next = vec![false; function.vars.len()];
+        for (id, block) in function.block_ids().zip(&function.blocks) {
+            let arguments =
+                block.terminator.edges.iter().filter(|edge| edge.target <= id).flat_map(|edge| &edge.arguments);
+            arguments.filter_map(|argument| argument.var()).for_each(|var| is_next[var.index()] = true);
         }
+        let types = function.vars.iter().map(|var| var.ty).collect();
+        Peephole { types, definitions: vec![None; function.vars.len()], is_next }
     }
 
     pub fn define(&mut self, var: Var, operation: Operation) {
@@ -140,7 +146,8 @@ impl Peephole {
                 add(left, Const::int(ty, -right.signed()), strict)
             }
             Op::Add => {
-                let inner = self.definition(left)?;
+                let inner =
+                    self.definition(left).filter(|_| left.var().is_some_and(|var| !self.is_next[var.index()]))?;
                 let (Op::Add, &[base, Operand::Const(first)]) = (inner.op, &inner.operands[..]) else { return None };
                 let fits = eval::in_range(Op::Add, ty, ty, first.bits, right.bits);
                 // A strict addition says more about its result than a wrapping sum would.

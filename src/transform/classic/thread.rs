@@ -17,8 +17,13 @@ pub const TECHNIQUE: Technique = Technique {
 /// How many statements are copied for one edge.
 const MOST_COPIED: usize = 12;
 
-/// Blocks, each with the number of the edge that leaves it.
-type Path = Vec<(BlockId, usize)>;
+/// A block on a path, and the number of the edge by which the path leaves it.
+struct Stop {
+    block: BlockId,
+    edge: usize,
+    /// No other edge can be taken.
+    is_settled: bool,
+}
 
 pub fn run(function: &mut Function, context: &mut Context) -> bool {
     if !context.allows(&TECHNIQUE) {
@@ -38,13 +43,15 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
     // Each copy does what its original did, so it does not matter that another thread has changed that one.
     for (path, entry) in &threads {
         let mut edge = *entry;
-        for &(original, taken) in path {
-            let mut copy = Block { mark: None, label: None, ..function.blocks[original].clone() };
-            take_edge(&mut copy.terminator, taken);
+        for stop in path {
+            let mut copy = Block { mark: None, label: None, ..function.blocks[stop.block].clone() };
+            if stop.is_settled {
+                take_edge(&mut copy.terminator, stop.edge);
+            }
             let id = function.add_block();
             function.blocks[id] = copy;
             edge.get_mut(function).target = id;
-            edge = EdgeId { from: id, index: 0 };
+            edge = EdgeId { from: id, index: if stop.is_settled { 0 } else { stop.edge } };
         }
         context.fired(&TECHNIQUE);
     }
@@ -53,15 +60,16 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
 
 /// The blocks that are sure to run after `start`, up to the last branch that it settles.
 ///
-/// A path may pass a header only on its way out of that loop, or the loop would get a second entry.
-fn settled_path(function: &Function, structure: &Structure, start: EdgeId) -> Path {
+/// A path may pass a header only on its way out of that loop, or the loop would get a second entry. On that way it may
+/// also pass tests that would leave the loop sooner, as in `i < n && !found`.
+fn settled_path(function: &Function, structure: &Structure, start: EdgeId) -> Vec<Stop> {
     let loops = &structure.loops;
     let mut known: FxHashMap<Var, Const> = FxHashMap::default();
     let origin = &function.blocks[start.from].terminator;
     if let (Exit::Branch, &[Operand::Var(condition)]) = (&origin.exit, &origin.operands[..]) {
         known.insert(condition, Const::new(Type::I1, (start.index == 0).into()));
     }
-    let (mut path, mut worthwhile, mut copied) = (Path::new(), 0, 0);
+    let (mut path, mut worthwhile, mut copied) = (Vec::new(), 0, 0);
     let (mut edge, mut entered) = (start.get(function), None);
     loop {
         let block = &function.blocks[edge.target];
@@ -75,12 +83,16 @@ fn settled_path(function: &Function, structure: &Structure, start: EdgeId) -> Pa
             break;
         }
         simulate(function, block, &edge.arguments, &mut known);
-        let taken = match block.terminator.operands.first().map(|&operand| value(operand, &known)) {
-            None => 0,
-            Some(Some(constant)) => edge_taken(&block.terminator, constant.bits),
-            Some(None) => break,
+        let settled = match block.terminator.operands.first() {
+            None => Some(0),
+            Some(&operand) => value(operand, &known).map(|constant| edge_taken(&block.terminator, constant.bits)),
         };
-        path.push((edge.target, taken));
+        let staying = |id| {
+            let stays: Vec<bool> = block.terminator.targets().map(|target| loops.contains(id, target)).collect();
+            [[true, false], [false, true]].iter().position(|sides| *sides == stays[..])
+        };
+        let Some(taken) = settled.or_else(|| entered.and_then(staying)) else { break };
+        path.push(Stop { block: edge.target, edge: taken, is_settled: settled.is_some() });
         edge = &block.terminator.edges[taken];
         if block.terminator.exit != Exit::Jump && entered.is_none_or(|id| !loops.contains(id, edge.target)) {
             worthwhile = path.len();

@@ -6,17 +6,17 @@
 
 mod overlap;
 mod plan;
+mod tested;
 
-use rustc_hash::FxHashSet;
+pub use tested::tested;
 
-use self::overlap::OverlapTest;
 use self::plan::{Cell, Plan, Planner, Policy};
-use super::loops::{body, guard, has_loops, innermost, is_tangled, size};
-use crate::analysis::flow::{Aliases, Point};
-use crate::analysis::{EdgeId, Evolution, Invariants, Loop, Structure};
+use super::loops::{guard, has_loops};
+use crate::analysis::flow::{Access, Aliases, Point};
+use crate::analysis::{EdgeId, Invariants, Loop, Structure};
 use crate::context::{Context, Technique};
-use crate::ir::{BlockId, Builder, Edge, Function, Inst, Op, Operand, Role, Type, Var};
-use crate::transform::edit::{clone_blocks, set_role, split_edge};
+use crate::ir::{BlockId, Builder, Function, Inst, Op};
+use crate::transform::edit::split_edge;
 
 pub const LOADS: Technique = Technique {
     name: "hoist-loads",
@@ -33,8 +33,6 @@ pub const TESTED: Technique = Technique {
     family: "memory",
     summary: "hoists loads and promotes cells behind a run-time test that nothing overlaps them",
 };
-
-const LARGEST_COPIED: usize = 150;
 
 pub fn early(function: &mut Function, context: &mut Context) -> bool {
     hoist(function, context, true)
@@ -76,73 +74,9 @@ fn hoist(function: &mut Function, context: &mut Context, spares_nests: bool) -> 
     !plans.is_empty()
 }
 
-/// The same behind an overlap test, where it may make an innermost loop one that can be counted and vectorized.
-pub fn tested(function: &mut Function, context: &mut Context) -> bool {
-    if !context.allows(&TESTED) || !has_loops(function) {
-        return false;
-    }
-    let structure = Structure::new(function);
-    let (loops, symbols) = (&structure.loops, context.symbols);
-    let (invariants, aliases) =
-        (&Invariants::new(function, &structure), &Aliases::new(function, &structure.cfg, symbols));
-    let planner = Planner { function, invariants, aliases, symbols, policy: policy(context, true, true) };
-    let is_candidate =
-        |natural: &Loop| natural.mark(function).role == Role::Main && size(function, natural) <= LARGEST_COPIED;
-    let candidates = innermost(&structure).filter(|&id| is_candidate(&loops[id]) && !is_tangled(&structure, id));
-    let mut plans: Vec<Plan> = candidates.filter_map(|id| planner.plan(id)).collect();
-    plans.retain(|plan| {
-        !plan.conflicts.is_empty() && (!plan.cells.is_empty() || steers(function, &loops[plan.id], plan))
-    });
-    if plans.is_empty() {
-        return false;
-    }
-
-    let mut trial = function.clone();
-    for plan in &plans {
-        copy_moved(&mut trial, plan, loops[plan.id].preheader());
-        remove_moved(&mut trial, &loops[plan.id], plan);
-    }
-    let trial_structure = Structure::new(&trial);
-    let evolution = Evolution::new(&trial, &trial_structure);
-    let mut changed = false;
-    for (plan, test) in plans.iter().filter_map(|plan| Some((plan, OverlapTest::new(plan, &trial, &evolution)?))) {
-        let natural = &loops[plan.id];
-        let loc = natural.mark(function).loc;
-        let tester = prepare(function, natural, plan);
-        let preheader = split_edge(function, EdgeId { from: tester, index: 0 });
-        let fallback = clone_blocks(function, &natural.blocks)[&natural.header];
-        set_role(function, [fallback], Role::Fallback);
-        let entry = Edge { target: fallback, ..function.blocks[preheader].terminator.edges[0].clone() };
-        let mut builder = Builder::new(function, tester, loc);
-        let apart = test.emit(&evolution, &mut builder);
-        builder.branch(apart, preheader, entry);
-        finish(function, natural, plan, preheader, context);
-        context.fired(&TESTED);
-        changed = true;
-    }
-    changed
-}
-
-/// Whether a load of the plan decides an address, or when the loop ends.
-fn steers(function: &Function, natural: &Loop, plan: &Plan) -> bool {
-    let mut derived: FxHashSet<Operand> = plan.loads.iter().map(|&load| load.into()).collect();
-    let mut loaded: FxHashSet<Operand> = FxHashSet::default();
-    for (_, inst) in body(function, natural) {
-        let results = inst.results.iter().map(|&result| Operand::from(result));
-        if inst.op().is_none() && inst.operands.first().is_some_and(|address| derived.contains(address)) {
-            return true;
-        } else if inst.op().is_none() || inst.operands.iter().any(|operand| loaded.contains(operand)) {
-            loaded.extend(results.filter(|result| !derived.contains(result)));
-        } else if inst.operands.iter().any(|operand| derived.contains(operand)) {
-            derived.extend(results);
-        }
-    }
-    natural.exits.iter().any(|exit| derived.contains(&function.blocks[exit.from].terminator.operands[0]))
-}
-
 /// Does the moved work in front of the loop as well as in it, and returns the block that does.
 fn prepare(function: &mut Function, natural: &Loop, plan: &Plan) -> BlockId {
-    let preheader = if plan.needs_guard { guard(function, natural) } else { natural.preheader() };
+    let preheader = guard(function, natural, plan.guard);
     copy_moved(function, plan, preheader);
     preheader
 }
@@ -179,30 +113,28 @@ fn finish(function: &mut Function, natural: &Loop, plan: &Plan, preheader: Block
 
 /// `builder` is in the preheader.
 fn promote(builder: &mut Builder, cell: &Cell, exits: &[EdgeId]) {
-    let holder = builder.function.add_var(cell.access.ty, None);
-    let dirty = builder.function.add_var(Type::I1, None);
-    let initial = builder.load(cell.access.ty, cell.access.address);
+    let Access { address, ty } = cell.access;
+    let holder = builder.function.add_var(ty, None);
+    let initial = builder.load(ty, address);
     builder.assign(holder, initial);
-    builder.assign(dirty, Operand::int(Type::I1, cell.is_stored.into()));
     for point in &cell.points {
-        let insts = &mut builder.function.blocks[point.block].insts;
-        let Inst { ref results, ref operands, loc, .. } = insts[point.index];
-        let copy = |to: Var, from: Operand| Inst::compute(Op::Copy, to, &[from], loc);
-        if let [result] = results[..] {
-            insts[point.index] = copy(result, holder.into());
-        } else {
-            insts[point.index] = copy(holder, operands[1]);
-            insts.push(copy(dirty, Operand::int(Type::I1, 1)));
-        }
+        let inst = &mut builder.function.blocks[point.block].insts[point.index];
+        *inst = match inst.results[..] {
+            [result] => Inst::compute(Op::Copy, result, &[holder.into()], inst.loc),
+            _ => Inst::compute(Op::Copy, holder, &[inst.operands[1]], inst.loc),
+        };
     }
     for &exit in exits {
         let write_back = split_edge(builder.function, exit);
         builder.block = write_back;
-        builder.store(cell.access.address, holder.into());
+        builder.store(address, holder.into());
+        // A value that has changed was stored, and one that has not needs no store.
         if !cell.is_stored {
             let onward = builder.function.blocks[write_back].terminator.edges[0].clone();
             builder.block = split_edge(builder.function, exit);
-            builder.branch(dirty.into(), write_back, onward);
+            let bits = [initial, holder.into()].map(|value| builder.cast(Op::Bitcast, ty.as_int(), value));
+            let has_changed = builder.op(Op::Ne, &bits);
+            builder.branch(has_changed, write_back, onward);
         }
     }
 }

@@ -47,7 +47,8 @@ pub struct Plan {
     pub loads: Vec<Var>,
     pub cells: Vec<Cell>,
     pub conflicts: Vec<Conflict>,
-    pub needs_guard: bool,
+    /// What has to be made sure of in front of the loop.
+    pub guard: Certainty,
 }
 
 pub struct Planner<'a> {
@@ -78,7 +79,8 @@ impl Planner<'_> {
             return None;
         }
         let is_opaque = accesses.iter().any(|(_, inst)| is_opaque(inst, self.function, self.symbols));
-        let plan = Plan { id, moved: vec![], loads: vec![], cells: vec![], conflicts: vec![], needs_guard: false };
+        let plan =
+            Plan { id, moved: vec![], loads: vec![], cells: vec![], conflicts: vec![], guard: Certainty::Always };
         let mut search = Search { planner: self, accesses, is_opaque, steady: FxHashMap::default(), plan };
         for (point, inst) in insts {
             let is_steady = inst.operands.iter().all(|&operand| search.is_steady(operand));
@@ -86,7 +88,7 @@ impl Planner<'_> {
                 search.steady.insert(inst.results[0], point);
             }
         }
-        if self.policy.cells && !is_opaque {
+        if self.policy.cells && !is_opaque && !self.invariants.structure.loops[id].exits.is_empty() {
             search.find_cells();
         }
         search.finish()
@@ -106,6 +108,12 @@ impl Search<'_> {
             Certainty::Maybe
         } else {
             Certainty::of(point.block, self.plan.id, function, invariants.structure)
+        }
+    }
+
+    fn rely_on(&mut self, certainty: Certainty) {
+        if certainty != Certainty::Maybe {
+            self.plan.guard = self.plan.guard.max(certainty);
         }
     }
 
@@ -161,7 +169,7 @@ impl Search<'_> {
                 .accesses
                 .iter()
                 .all(|&(other, inst)| other > point || self.planner.aliases.written_by(inst).is_empty());
-        self.plan.needs_guard |= certainty == Certainty::IfEntered;
+        self.rely_on(certainty);
         self.plan.loads.push(inst.results[0]);
         self.plan.conflicts.extend(conflicts);
         self.plan.moved.push((point, true));
@@ -169,7 +177,7 @@ impl Search<'_> {
     }
 
     fn find_cells(&mut self) {
-        let Planner { function, aliases, invariants, .. } = self.planner;
+        let Planner { function, aliases, .. } = self.planner;
         let mut groups: IndexMap<(Position, Type), Vec<(Point, &Inst)>, FxBuildHasher> = IndexMap::default();
         for &(point, inst) in &self.accesses {
             if let Kind::Load { .. } | Kind::Store { .. } = inst.kind
@@ -179,9 +187,7 @@ impl Search<'_> {
                 groups.entry((position, access.ty)).or_default().push((point, inst));
             }
         }
-        for (&(_, ty), group) in
-            groups.iter().filter(|_| !invariants.structure.loops[self.plan.id].exits.is_empty()).collect::<Vec<_>>()
-        {
+        for ((_, ty), group) in groups.into_iter().filter(|((_, ty), _)| !ty.is_vector()) {
             let stores = group.iter().filter(|(_, inst)| inst.results.is_empty());
             let Some(stored) = stores.map(|&(point, _)| self.certainty(point)).min() else { continue };
             let Some((touched, surest)) =
@@ -197,7 +203,8 @@ impl Search<'_> {
                 && self.plan.cells.len() < MOST_CELLS
                 && let Some(conflicts) = self.conflicts(access, &points, true)
             {
-                self.plan.needs_guard |= touched == Certainty::IfEntered || stored == Certainty::IfEntered;
+                self.rely_on(touched);
+                self.rely_on(stored);
                 self.plan.conflicts.extend(conflicts);
                 self.plan.cells.push(Cell { access, points, is_stored: stored != Certainty::Maybe });
             }
@@ -215,8 +222,7 @@ impl Search<'_> {
         }
         while let Some(operand) = work.pop() {
             if let Some(&point) = operand.var().filter(|&var| seen.insert(var)).and_then(|var| self.steady.get(&var)) {
-                let limit = if self.plan.needs_guard { Certainty::IfEntered } else { Certainty::Always };
-                self.plan.moved.push((point, self.certainty(point) <= limit));
+                self.plan.moved.push((point, self.certainty(point) <= self.plan.guard));
                 work.extend(&inst_at(point).operands);
             }
         }
