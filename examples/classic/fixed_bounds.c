@@ -1,6 +1,6 @@
 // b[1..=100][1..=10] with four checks an access. The loops' bounds decide them all.
 // call: sum => 3
-// not-ir: abort
+// not-ir: call
 // count: branch <= 551
 #include <stdlib.h>
 

@@ -32,7 +32,10 @@ fn an_expression_is_available_until_an_operand_changes() {
     let facts = of_example("common_subexpressions", &["--statements"]);
     let assigns_c = |row: &&Value| row["statement"].as_str().unwrap().starts_with("c:");
     assert_eq!(facts["available"].as_array().unwrap().iter().find(assigns_c).unwrap()["in"], json!(["a + z", "x + y"]));
-    assert_eq!(facts["live"].as_array().unwrap().iter().find(assigns_c).unwrap()["in"], json!(["<memory>", "a", "b", "z"]));
+    assert_eq!(
+        facts["live"].as_array().unwrap().iter().find(assigns_c).unwrap()["in"],
+        json!(["<memory>", "a", "b", "z"])
+    );
 }
 
 #[test]
@@ -84,7 +87,8 @@ fn a_derived_triple_scales_and_subtracts_both_parts() {
 
 #[test]
 fn a_quotient_is_linear_only_if_the_divisor_divides_start_and_step() {
-    let source = "void f(int n) { for (int i = 6; i < n; i += 4) { int half = i / 2, third = i / 3, quarter = i / 4; } }";
+    let source =
+        "void f(int n) { for (int i = 6; i < n; i += 4) { int half = i / 2, third = i / 3, quarter = i / 4; } }";
     assert_eq!(pairs(&of_source(source)["induction"], ["variable", "step"]), ["i 4", "half 2"]);
 }
 
@@ -116,7 +120,9 @@ fn a_pointer_from_memory_may_point_to_what_has_escaped() {
 
 #[test]
 fn a_cycle_of_gotos_is_a_loop_unless_it_has_two_entries() {
-    let cycle = |entry| format!("int f(int n, int i) {{ {entry} first: n--; second: i += 3; if (n > 0) goto first; return i; }}");
+    let cycle = |entry| {
+        format!("int f(int n, int i) {{ {entry} first: n--; second: i += 3; if (n > 0) goto first; return i; }}")
+    };
     assert_eq!(of_source(&cycle(""))["loops"][0]["loop"], "first");
     assert_eq!(of_source(&cycle("if (i) goto second;"))["loops"], json!([]));
 }
@@ -133,13 +139,21 @@ fn one_analysis_is_shown_as_a_table() {
 #[test]
 fn the_graphs_are_drawn_for_graphviz() {
     let drawn = loopsat([&SUM[..], &["--dot"]].concat()).succeeds();
-    assert!(drawn.contains("n2 -> n1 [label=\"\", style=dashed]") && drawn.contains("loop head (line 12)\"; n1; n2;"), "{drawn}");
+    assert!(
+        drawn.contains("n2 -> n1 [label=\"\", style=dashed]") && drawn.contains("loop head (line 12)\"; n1; n2;"),
+        "{drawn}"
+    );
     loopsat([&SUM[..], &["--dot", "--show", "live"]].concat()).fails(2, "has no graph");
 }
 
 #[test]
 fn a_formula_lists_the_statements_where_it_holds() {
-    let found = facts(loopsat([&SUM[..], &["--json", "--where", "use(i) and back EF stmt(s = add s, _) and EX use(?y)"]].concat()));
-    assert_eq!(pairs(&found["where"], ["line", "with"]), [r#"12 ["?y = more"]"#, r#"15 ["?y = offset"]"#, r#"15 ["?y = p"]"#]);
+    let found = facts(loopsat(
+        [&SUM[..], &["--json", "--where", "use(i) and back EF stmt(s = add s, _) and EX use(?y)"]].concat(),
+    ));
+    assert_eq!(
+        pairs(&found["where"], ["line", "with"]),
+        [r#"12 ["?y = more"]"#, r#"15 ["?y = offset"]"#, r#"15 ["?y = p"]"#]
+    );
     loopsat([&SUM[..], &["--where", "EX"]].concat()).fails(2, "expected a condition");
 }

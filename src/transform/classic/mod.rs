@@ -63,6 +63,7 @@ pub const TECHNIQUES: &[Technique] = &[
     hoist::LOADS,
     hoist::CELLS,
     hoist::TESTED,
+    hoist::descriptors::TECHNIQUE,
     carry::TECHNIQUE,
     decide::COMPARISONS,
     checks::TECHNIQUE,
@@ -82,6 +83,7 @@ pub const EARLY_STAGES: &[Stage] = &[
     Stage { name: "decide", run: decide::comparisons },
     Stage { name: "unroll-early", run: |function, context| unroll_with(unroll::early, function, context) },
     Stage { name: "reuse", run: reuse_early },
+    Stage { name: "descriptors", run: hoist_descriptors },
     Stage { name: "hoist-early", run: |function, context| repeat_then(hoist::early, reuse_early, function, context) },
     Stage { name: "unswitch", run: |function, context| repeat(function, context, 2, &[unswitch::run]) },
     Stage { name: "unsign", run: decide::divisions },
@@ -93,7 +95,8 @@ pub const EARLY_STAGES: &[Stage] = &[
 ];
 
 /// After the transforms of nests, which want to see every access, and before the vectorizer.
-pub const MIDDLE_STAGES: &[Stage] = &[Stage { name: "carry", run: carry::run }];
+pub const MIDDLE_STAGES: &[Stage] =
+    &[Stage { name: "test-rows", run: hoist::tested::late }, Stage { name: "carry", run: carry::run }];
 
 /// After the loop transforms, before the e-graph.
 pub const LATE_STAGES: &[Stage] = &[
@@ -167,9 +170,18 @@ fn unroll_with(unroll: Pass, function: &mut Function, context: &mut Context) -> 
     repeat_then(unroll, |function, context| repeat(function, context, 1, &[promote::slots]), function, context)
 }
 
+/// Addresses that were computed from separate loads of one pointer may turn out to be the same.
+fn hoist_descriptors(function: &mut Function, context: &mut Context) -> bool {
+    let found = repeat(function, context, 1, &[hoist::descriptors::run]);
+    if found {
+        reuse_early(function, context);
+    }
+    found
+}
+
 /// With its cells in variables, a loop may have loads to reuse and branches to convert or to unswitch.
 fn test_cells(function: &mut Function, context: &mut Context) -> bool {
-    let found = repeat(function, context, 1, &[hoist::tested]);
+    let found = repeat(function, context, 1, &[hoist::tested::early]);
     if found {
         repeat(function, context, 1, &[reuse_early, unswitch::run, if_convert::run]);
     }
@@ -180,7 +192,7 @@ fn test_cells(function: &mut Function, context: &mut Context) -> bool {
 fn remove_checks(function: &mut Function, context: &mut Context) -> bool {
     let found = repeat(function, context, 1, &[decide::comparisons, checks::run]);
     if found {
-        repeat(function, context, 1, &[if_convert::run, hoist::early, hoist::tested]);
+        repeat(function, context, 1, &[if_convert::run, hoist::early, hoist::tested::early]);
     }
     found
 }

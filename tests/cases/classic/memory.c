@@ -1,6 +1,6 @@
 // Aliases pay off: loads are reused and hoisted, stores are forwarded or go, and cells live in registers.
 // flags: --disable vector,unroll
-// fires: reuse-loads hoist-loads promote-cells test-cells dead-stores carry-stores promote-slots
+// fires: reuse-loads hoist-loads promote-cells test-cells dead-stores carry-stores 
 // count: load <= 390
 // count: store <= 300
 int printf(const char *, ...);

@@ -4,11 +4,10 @@
 //! and is written back at the exits. Where other accesses might be in the way, a test in front of the loop can tell
 //! that they are not, and a copy of the loop as it was runs otherwise.
 
+pub mod descriptors;
 mod overlap;
 mod plan;
-mod tested;
-
-pub use tested::tested;
+pub mod tested;
 
 use self::plan::{Cell, Plan, Planner, Policy};
 use super::loops::{guard, has_loops};

@@ -8,18 +8,26 @@ use super::{TESTED, copy_moved, finish, policy, prepare, remove_moved};
 use crate::analysis::flow::Aliases;
 use crate::analysis::{EdgeId, Evolution, Invariants, Loop, LoopId, Structure};
 use crate::context::Context;
-use crate::ir::{Builder, Edge, Function, Inst, Kind, Op, Operand, Role};
+use crate::ir::{Builder, Edge, Function, Inst, Kind, LoopMark, Op, Operand, Role, Var};
 use crate::transform::classic::loops::{body, has_loops, is_tangled, size};
 use crate::transform::edit::{clone_blocks, set_role, split_edge};
 
 const LARGEST_COPIED: usize = 150;
 
-pub fn tested(function: &mut Function, context: &mut Context) -> bool {
+pub fn early(function: &mut Function, context: &mut Context) -> bool {
+    run(function, context, true)
+}
+
+pub fn late(function: &mut Function, context: &mut Context) -> bool {
+    run(function, context, false)
+}
+
+fn run(function: &mut Function, context: &mut Context, spares_nests: bool) -> bool {
     if !context.allows(&TESTED) || !has_loops(function) {
         return false;
     }
     let structure = Structure::new(function);
-    let plans = plan(function, &structure, context);
+    let plans = plan(function, &structure, context, spares_nests);
     if plans.is_empty() {
         return false;
     }
@@ -48,26 +56,27 @@ pub fn tested(function: &mut Function, context: &mut Context) -> bool {
     changed
 }
 
-fn plan(function: &Function, structure: &Structure, context: &Context) -> Vec<Plan> {
+fn plan(function: &Function, structure: &Structure, context: &Context, spares_nests: bool) -> Vec<Plan> {
     let (loops, symbols) = (&structure.loops, context.symbols);
     let (invariants, aliases) =
         (&Invariants::new(function, structure), &Aliases::new(function, &structure.cfg, symbols));
-    let planner = Planner { function, invariants, aliases, symbols, policy: policy(context, true, true) };
+    let planner = Planner { function, invariants, aliases, symbols, policy: policy(context, spares_nests, true) };
     let is_candidate = |&id: &LoopId| {
         let mut nested = body(function, &loops[id]).filter(|(point, _)| loops.innermost(point.block) != Some(id));
-        loops[id].mark(function).role == Role::Main
+        matches!(loops[id].mark(function), LoopMark { role: Role::Main, apart: false, .. })
+            && (spares_nests || loops[id].parent.is_some())
             && size(function, &loops[id]) <= LARGEST_COPIED
             && nested.all(|(_, inst)| matches!(inst.kind, Kind::Compute { .. } | Kind::Address(_)))
             && !is_tangled(structure, id)
     };
-    let pays = |plan: &Plan| !plan.cells.is_empty() || steers(function, &loops[plan.id], plan);
+    let pays = |plan: &Plan| !plan.cells.is_empty() || steers(function, &loops[plan.id], &plan.loads);
     let plans = loops.ids().filter(is_candidate).filter_map(|id| planner.plan(id));
     plans.filter(|plan| !plan.conflicts.is_empty() && pays(plan)).collect()
 }
 
-/// Whether a load of the plan decides an address, a divisor or a branch.
-fn steers(function: &Function, natural: &Loop, plan: &Plan) -> bool {
-    let mut derived: FxHashSet<Operand> = plan.loads.iter().map(|&load| load.into()).collect();
+/// Whether one of the `loads` decides an address, a divisor or a branch.
+pub(super) fn steers(function: &Function, natural: &Loop, loads: &[Var]) -> bool {
+    let mut derived: FxHashSet<Operand> = loads.iter().map(|&load| load.into()).collect();
     let mut loaded: FxHashSet<Operand> = FxHashSet::default();
     for (_, inst) in body(function, natural) {
         let results = inst.results.iter().map(|&result| Operand::from(result));
