@@ -2,6 +2,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::dead_code::use_counts;
 use super::loops::{body, has_loops, innermost};
 use crate::analysis::{Carried, Loop, Structure};
 use crate::context::{Context, Technique};
@@ -34,13 +35,7 @@ fn for_each_chain(
         return false;
     }
     let structure = Structure::new(function);
-    let mut uses = vec![0u32; function.vars.len()];
-    function
-        .blocks
-        .iter()
-        .flat_map(|block| block.uses())
-        .filter_map(Operand::var)
-        .for_each(|var| uses[var.index()] += 1);
+    let uses = use_counts(function);
     let mut changed = false;
     for natural in innermost(&structure).map(|id| &structure.loops[id]) {
         for carried in natural.carried(function).into_iter().take(MOST_CARRIED) {

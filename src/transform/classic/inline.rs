@@ -1,10 +1,10 @@
 //! Inlining, from the leaves of the call graph upwards, so that a callee is judged by its simplified size.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::promote::copy_bytes;
 use super::tidy::settle;
-use super::{promote, tail};
+use super::{dead_ends, promote, tail};
 use crate::analysis::Structure;
 use crate::analysis::flow::Library;
 use crate::context::{Context, Log, Settings, Technique};
@@ -13,6 +13,12 @@ use crate::ir::{SlotId, SourceType, Symbol, SymbolId, SymbolKind, TableId, Termi
 
 pub const TECHNIQUE: Technique =
     Technique { name: "inline", family: "calls", summary: "replaces a call to a small function by its body" };
+
+pub const RECURSION: Technique = Technique {
+    name: "inline-recursion",
+    family: "calls",
+    summary: "replaces a small function's calls to itself by its body, a few levels deep",
+};
 
 /// The largest callees, in statements: one no larger than a call, an ordinary one, one that is declared `inline` or
 /// called in a loop, and one whose only call this is.
@@ -28,6 +34,8 @@ const LARGEST_FRAME: u64 = 4096;
 const LARGEST_BY_VALUE: u64 = 128;
 /// Inlining can turn a call through a pointer into a direct one, which the next round sees.
 const ROUNDS: usize = 3;
+/// A recursive function grows to about this size.
+const UNFOLDED: usize = 100;
 
 /// What decides whether a finished function is inlined.
 struct Callee {
@@ -49,14 +57,16 @@ pub fn inline(module: &mut Module, settings: &Settings, log: &mut Log) {
     everywhere.for_each(|symbol| mentions[symbol.index()] += 1);
 
     let mut callees: FxHashMap<SymbolId, Callee> = FxHashMap::default();
+    let mut endless: FxHashSet<SymbolId> = FxHashSet::default();
     let order = callees_first(module, module.functions.iter().map(|function| function.symbol).collect());
     let mut context = Context { settings, symbols: &module.symbols, log: std::mem::take(log) };
     for index in order {
         let function = &mut module.functions[index];
         let is_called = mentions[function.symbol.index()] > 0;
-        if !is_called && !mentioned_by(function).any(|symbol| callees.contains_key(&symbol)) {
+        if !is_called && !mentioned_by(function).any(|it| callees.contains_key(&it) || endless.contains(&it)) {
             continue;
         }
+        dead_ends::run_knowing(function, &mut context, &endless);
         simplify(function, &mut context);
         for _ in 0..ROUNDS {
             if !inline_calls(function, &callees) {
@@ -65,7 +75,16 @@ pub fn inline(module: &mut Module, settings: &Settings, log: &mut Log) {
             context.fired(&TECHNIQUE);
             simplify(function, &mut context);
         }
-        if is_called && can_inline(function, context.symbols) {
+        let is_final = context.symbols[function.symbol.index()].linkage != Linkage::Weak;
+        if is_final && function.blocks.iter().all(|block| block.terminator.exit != Exit::Return) {
+            endless.insert(function.symbol);
+        }
+        if !is_called || !is_final || !can_inline(function, context.symbols) {
+            continue;
+        }
+        if mentioned_by(function).any(|symbol| symbol == function.symbol) {
+            unfold(function, &mut context);
+        } else {
             let is_internal = context.symbols[function.symbol.index()].linkage == Linkage::Internal;
             callees
                 .insert(function.symbol, Callee::new(function, is_internal && mentions[function.symbol.index()] == 1));
@@ -73,6 +92,21 @@ pub fn inline(module: &mut Module, settings: &Settings, log: &mut Log) {
     }
     *log = context.log;
     drop_unused(module);
+}
+
+/// Inlines a recursive function into itself. Most calls end at once, and those now cost only their test.
+fn unfold(function: &mut Function, context: &mut Context) {
+    let itself = FxHashMap::from_iter([(function.symbol, Callee::new(function, false))]);
+    let size = function.size();
+    for _ in 0..ROUNDS {
+        let growth = size * mentioned_by(function).filter(|&symbol| symbol == function.symbol).count();
+        let fits = function.size() + growth <= UNFOLDED && function.slots.is_empty();
+        if !fits || !context.allows(&RECURSION) || !inline_calls(function, &itself) {
+            break;
+        }
+        context.fired(&RECURSION);
+        settle(function, context);
+    }
 }
 
 fn simplify(function: &mut Function, context: &mut Context) {
@@ -134,12 +168,10 @@ fn can_inline(function: &Function, symbols: &[Symbol]) -> bool {
     };
     let is_large = |source| matches!(source, SourceType::ByValue(layout) if layout.size > LARGEST_BY_VALUE);
     function.inlining != Inlining::Never
-        && symbols[function.symbol.index()].linkage != Linkage::Weak
         && !function.variadic
         && function.slots.iter().map(|slot| slot.layout.size).sum::<u64>() <= LARGEST_FRAME
         && !function.params.iter().any(|param| is_large(param.source))
         && !function.blocks.iter().flat_map(|block| &block.insts).any(needs_own_frame)
-        && !mentioned_by(function).any(|symbol| symbol == function.symbol)
 }
 
 impl Callee {

@@ -6,8 +6,10 @@
 mod carry;
 mod chains;
 mod checks;
+mod conditions;
 mod counters;
 mod dead_code;
+mod dead_ends;
 mod dead_stores;
 mod decide;
 mod delete;
@@ -47,6 +49,8 @@ pub const TECHNIQUES: &[Technique] = &[
     number::TECHNIQUE,
     thread::TECHNIQUE,
     if_convert::TECHNIQUE,
+    conditions::CHOICES,
+    conditions::MEMBERSHIP,
     unswitch::TECHNIQUE,
     delete::TECHNIQUE,
     rotate::TECHNIQUE,
@@ -54,7 +58,9 @@ pub const TECHNIQUES: &[Technique] = &[
     counters::TECHNIQUE,
     decide::DIVISIONS,
     inline::TECHNIQUE,
+    inline::RECURSION,
     tail::TECHNIQUE,
+    dead_ends::TECHNIQUE,
     promote::COPIES,
     promote::SLOTS,
     reuse::LOADS,
@@ -77,6 +83,7 @@ pub const EARLY_STAGES: &[Stage] = &[
         name: "promote",
         run: |function, context| repeat(function, context, 3, &[promote::copies, promote::slots]),
     },
+    Stage { name: "dead-ends", run: dead_ends::run },
     Stage { name: "tail-recursion", run: tail::run },
     Stage { name: "propagate", run: propagate::run },
     Stage { name: "thread", run: |function, context| repeat(function, context, 4, &[thread::run]) },
@@ -105,6 +112,7 @@ pub const LATE_STAGES: &[Stage] = &[
     Stage { name: "hoist-late", run: |function, context| repeat(function, context, 4, &[hoist::late]) },
     Stage { name: "carry", run: carry::run },
     Stage { name: "chains", run: |function, context| repeat(function, context, 1, &[chains::run, chains::steps]) },
+    Stage { name: "conditions", run: |function, context| repeat(function, context, 1, CONDITIONS) },
     Stage { name: "unroll-partly", run: unroll::partly },
     Stage { name: "rotate", run: rotate::run },
     Stage { name: "reuse-late", run: |function, context| repeat(function, context, 1, LAST_SWEEP) },
@@ -127,6 +135,7 @@ pub fn run_alone(function: &mut Function, context: &mut Context) {
 
 type Pass = fn(&mut Function, &mut Context) -> bool;
 
+const CONDITIONS: &[Pass] = &[conditions::merge_selects, conditions::test_membership];
 const LAST_SWEEP: &[Pass] = &[decide::comparisons, number::run, reuse::loads, dead_stores::run, thread::run];
 
 /// Runs `passes` in turn until none finds anything, or for that many `rounds`, and leaves canonical form.

@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 use super::tidy::{edge_taken, take_edge};
 use crate::analysis::{EdgeId, Structure};
 use crate::context::{Context, Technique};
-use crate::ir::{Block, BlockId, Const, Exit, Function, Operand, Type, Var, eval};
+use crate::ir::{Block, BlockId, Const, Exit, Function, Inst, Kind, Op, Operand, Type, Var, eval};
 
 pub const TECHNIQUE: Technique = Technique {
     name: "thread-jumps",
@@ -15,7 +15,7 @@ pub const TECHNIQUE: Technique = Technique {
 };
 
 /// How many statements are copied for one edge.
-const MOST_COPIED: usize = 12;
+const MOST_COPIED: usize = 16;
 
 /// A block on a path, and the number of the edge by which the path leaves it.
 struct Stop {
@@ -83,6 +83,9 @@ fn settled_path(function: &Function, structure: &Structure, start: EdgeId) -> Ve
             break;
         }
         simulate(function, block, &edge.arguments, &mut known);
+        if path.is_empty() && entered.is_none() {
+            known.extend(repeated_test(function, start));
+        }
         let settled = match block.terminator.operands.first() {
             None => Some(0),
             Some(&operand) => value(operand, &known).map(|constant| edge_taken(&block.terminator, constant.bits)),
@@ -103,6 +106,40 @@ fn settled_path(function: &Function, structure: &Structure, start: EdgeId) -> Ve
     }
     path.truncate(worthwhile);
     path
+}
+
+/// The condition of the branch that `start` leads to, with its value, if it repeats the test that `start` comes from.
+/// So it does after `while (a[i] != key && ...)`, in `if (a[i] == key)`.
+fn repeated_test(function: &Function, start: EdgeId) -> Option<(Var, Const)> {
+    let (origin, edge) = (&function.blocks[start.from], start.get(function));
+    let target = &function.blocks[edge.target];
+    let test_of =
+        |block: &Block| block.terminator.operands.first()?.var().filter(|_| block.terminator.exit == Exit::Branch);
+    let (passed, coming) = (test_of(origin)?, test_of(target)?);
+    let recent = || origin.insts.iter().rev().take(2 * MOST_COPIED).take_while(|inst| !inst.has_effect());
+    let find = |kind: &Kind, result: Var, operands: &[Operand]| {
+        let is_same = |inst: &&Inst| {
+            let is_mirrored = inst.op().is_some_and(Op::is_commutative) && inst.operands.iter().rev().eq(operands);
+            let (ty, is_equal) = (function.type_of(inst.results[0]), inst.operands[..] == *operands);
+            inst.kind == *kind && ty == function.type_of(result) && (is_equal || is_mirrored)
+        };
+        recent().find(is_same).map(|inst| inst.results[0])
+    };
+    let mut earlier: FxHashMap<Operand, Operand> =
+        target.params.iter().map(|&it| it.into()).zip(edge.arguments.clone()).collect();
+    for inst in target.insts.iter().take_while(|inst| !inst.has_effect()) {
+        let (result, mut operands) = (inst.results[0], inst.operands.clone());
+        operands.iter_mut().for_each(|operand| *operand = *earlier.get(operand).unwrap_or(operand));
+        let same = find(&inst.kind, result, &operands);
+        if result == coming {
+            operands.reverse();
+            let opposite = || find(&Kind::Compute { op: inst.op()?.opposite()?, strict: false }, result, &operands);
+            let agrees = [same, opposite()].iter().position(|&found| found == Some(passed))? == 0;
+            return Some((coming, Const::new(Type::I1, (agrees == (start.index == 0)).into())));
+        }
+        earlier.extend(same.map(|same| (Operand::Var(result), Operand::Var(same))));
+    }
+    None
 }
 
 fn value(operand: Operand, known: &FxHashMap<Var, Const>) -> Option<Const> {

@@ -29,6 +29,8 @@ const LARGEST_RESULT: u64 = 400;
 const LARGEST_FUNCTION: usize = 6000;
 const FACTOR: u32 = 4;
 const LARGEST_REPEATED: usize = 14;
+/// What each variable that only takes over another's value adds to that, since unrolling saves its move.
+const SHIFT_BONUS: usize = 10;
 
 /// Before the loop transforms, it takes only the loops that are in their way. Those that just shuffle integers may
 /// have a closed form, and the longer ones may fill a vector.
@@ -166,9 +168,12 @@ fn is_tiny(function: &Function, natural: &Loop) -> bool {
         _ => matches!(inst.kind, Kind::Address(_) | Kind::Load { volatile: false } | Kind::Store { volatile: false }),
     };
     let is_scalar = |inst: &Inst| inst.results.iter().all(|&result| !function.type_of(result).is_vector());
+    let params = &function.blocks[natural.header].params;
+    let shifts =
+        natural.carried(function).iter().filter_map(|it| it.next.var()).filter(|next| params.contains(next)).count();
     (mark.role, mark.iterations) == (Role::Main, 1)
         && natural.blocks.len() <= 2
         && !function.blocks[natural.header].cold
-        && size(function, natural) <= LARGEST_REPEATED
+        && size(function, natural) <= LARGEST_REPEATED + SHIFT_BONUS * shifts.min(8)
         && body(function, natural).all(|(_, inst)| is_quick(inst) && is_scalar(inst))
 }

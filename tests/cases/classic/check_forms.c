@@ -3,7 +3,7 @@
 // status: 3
 // count: branch <= 900
 #include <assert.h>
-void abort(void), exit(int);
+void abort(void), exit(int); // Not declared noreturn.
 int printf(const char *, ...);
 #define KEEP __attribute__((noinline))
 

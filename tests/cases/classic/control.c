@@ -1,6 +1,7 @@
 // What changes the shape of the control-flow graph.
 // flags: --disable vector
 // fires: propagate-constants thread-jumps unswitch tail-recursion inline if-convert delete-loops
+// fires: inline-recursion merge-selects test-membership
 // fires: unroll-fully unroll-partly rotate shorten-chains unsign-divisions
 int printf(const char *, ...);
 #define KEEP __attribute__((noinline))
@@ -31,6 +32,19 @@ KEEP void either_way(int *a, int n, int negate) {
 
 KEEP long factorial(int n) { return n < 2 ? 1 : n * factorial(n - 1); }
 
+int fibonacci(int n) { return n < 2 ? n : fibonacci(n - 1) + fibonacci(n - 2); }
+
+// The test after the loop repeats one of the loop's own.
+KEEP int probe(const int *table, int at, int key) {
+    while (table[at] != 5 && table[at] != key)
+        at++;
+    if (table[at] == key)
+        return at;
+    return printf("no %d\n", key);
+}
+
+KEEP int kind(int c) { return (c == 9 || c == 10 || c == 13 || c == 32 ? 5 : c) + (c != -2 && c != -1 && c != 0 ? c : 7); }
+
 static int min(int a, int b) { return a < b ? a : b; }
 
 // No sum overflows, though either value plus one might.
@@ -50,6 +64,9 @@ KEEP int steps(long x) {
 int main(void) {
     int a[6] = {3, 1, 4, 1, 5, 9}, sum = 0, most = 0x7fffffff;
     printf("%d %d %d %d\n", stays_constant(4), flagged(a, 6, 4), flagged(a, 6, 9), flagged(a, 6, 7));
+    printf("%d %d %d\n", fibonacci(9), probe(a, 0, 4), probe(a, 0, 9));
+    for (int c = -3; c < 80; c++)
+        printf("%d ", kind(c));
     either_way(a, 6, 0);
     either_way(a, 5, 1);
     for (int i = 0; i < 6; i++)

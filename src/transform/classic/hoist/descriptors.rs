@@ -78,8 +78,8 @@ fn plan(function: &Function, structure: &Structure, symbols: &[Symbol]) -> Vec<P
         let stores = body(function, &loops[id]).filter(|(_, inst)| inst.results.is_empty());
         let stores = stores.filter_map(|(point, inst)| Some((point, Access::of(function, inst)?))).collect();
         let plan = Plan { id, rehearsal: Vec::new(), loads: Vec::new(), conflicts: Vec::new() };
-        let (known, entered) = Default::default();
-        let plan = Planner { function, structure, aliases, symbols, stores, known, entered, plan }.finish();
+        let (known, entered, has_stale) = Default::default();
+        let plan = Planner { function, structure, aliases, symbols, stores, known, entered, has_stale, plan }.finish();
         if (1..=MOST_CONFLICTS).contains(&plan.conflicts.len())
             && steers(function, &loops[id], &plan.loads)
             && !loops.around(loops[id].header).any(|outer| taken.contains(&outer))
@@ -116,6 +116,8 @@ struct Planner<'a> {
     known: FxHashSet<Var>,
     /// The loops that are sure to go round, once the rehearsal has passed.
     entered: FxHashSet<LoopId>,
+    /// A value has been loaded that only the last test can vouch for, so addresses may be wrong until then.
+    has_stale: bool,
     plan: Plan,
 }
 
@@ -198,7 +200,9 @@ impl Planner<'_> {
         let mut is_fresh = true;
         for &&(store, _) in &rivals {
             self.plan.conflicts.push((store, access));
-            if precedes(store, point) && loops.innermost(store.block).is_some_and(|id| loops.contains(id, point.block))
+            if !self.has_stale
+                && precedes(store, point)
+                && loops.innermost(store.block).is_some_and(|id| loops.contains(id, point.block))
             {
                 self.plan.rehearsal.push(Step::Miss(store, access));
             } else {
@@ -207,6 +211,7 @@ impl Planner<'_> {
         }
         self.plan.rehearsal.push(Step::Run(inst.clone()));
         self.plan.loads.push(inst.results[0]);
+        self.has_stale |= !is_fresh;
         Some(is_fresh)
     }
 
