@@ -51,11 +51,13 @@ pub fn merge_selects(function: &mut Function, context: &mut Context) -> bool {
     changed
 }
 
-/// `value` is, or if not `wanted` is not, among `members`, which are in order.
+/// `value` is among `members` or one of `others` holds; or with `And` for `join`, it is not and all of them hold.
 struct Membership {
     value: Operand,
+    /// In order.
     members: Vec<i64>,
-    wanted: bool,
+    join: Op,
+    others: Vec<Operand>,
 }
 
 pub fn test_membership(function: &mut Function, context: &mut Context) -> bool {
@@ -86,25 +88,27 @@ impl Membership {
         let join =
             inst.op().filter(|&op| matches!(op, Op::Or | Op::And) && function.type_of(inst.results[0]) == Type::I1)?;
         let comparison = if join == Op::Or { Op::Eq } else { Op::Ne };
-        let (mut value, mut members, mut work) = (None, Vec::new(), inst.operands.to_vec());
+        let (mut tests, mut others, mut work) = (Vec::new(), Vec::new(), inst.operands.to_vec());
         while let Some(part) = work.pop() {
-            match definitions.operation(function, part)? {
-                (op, parts) if op == join && work.len() + members.len() < Membership::MOST_MEMBERS => {
-                    work.extend(parts)
+            let has_room = work.len() + tests.len() + others.len() < Membership::MOST_MEMBERS;
+            match definitions.operation(function, part) {
+                Some((op, parts)) if op == join && has_room => work.extend(parts),
+                Some((op, &[value, Operand::Const(member)])) if op == comparison && member.ty != Type::I1 => {
+                    tests.push((value, member.signed(), part));
                 }
-                (op, &[tested, Operand::Const(member)])
-                    if op == comparison && *value.get_or_insert(tested) == tested =>
-                {
-                    members.push(member.signed());
-                }
-                _ => return None,
+                _ => others.push(part),
             }
         }
-        members.sort_unstable();
+        tests.sort_unstable();
+        let commonest = tests.chunk_by(|a, b| a.0 == b.0).max_by_key(|group| group.len())?;
+        let (value, mut members) = (commonest[0].0, commonest.iter().map(|test| test.1).collect::<Vec<_>>());
         members.dedup();
-        let found = Membership { value: value?, members, wanted: join == Op::Or };
-        let is_cheaper = found.is_range() || (found.members.len() > 2 && found.span() < 64);
-        (is_cheaper && function.type_of(found.value) != Type::I1).then_some(found)
+        others.extend(tests.iter().filter(|test| test.0 != value).map(|test| test.2));
+        let found = Membership { value, members, join, others };
+        match found.members.len() {
+            1 => None,
+            count => (found.is_range() || (count > 2 && found.span() < 64)).then_some(found),
+        }
     }
 
     fn span(&self) -> u64 {
@@ -126,6 +130,9 @@ impl Membership {
             let bit = builder.op_with(Op::And, shifted, 1);
             test = builder.op_with(Op::Ne, bit, 0);
         }
-        if self.wanted { test } else { builder.op(Op::Not, &[test]) }
+        if self.join == Op::And {
+            test = builder.op(Op::Not, &[test]);
+        }
+        self.others.iter().fold(test, |test, &other| builder.op(self.join, &[test, other]))
     }
 }

@@ -113,6 +113,7 @@ pub const LATE_STAGES: &[Stage] = &[
     Stage { name: "carry", run: carry::run },
     Stage { name: "chains", run: |function, context| repeat(function, context, 1, &[chains::run, chains::steps]) },
     Stage { name: "conditions", run: |function, context| repeat(function, context, 1, CONDITIONS) },
+    super::pack::STAGE,
     Stage { name: "unroll-partly", run: unroll::partly },
     Stage { name: "rotate", run: rotate::run },
     Stage { name: "reuse-late", run: |function, context| repeat(function, context, 1, LAST_SWEEP) },
