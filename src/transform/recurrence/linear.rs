@@ -5,7 +5,7 @@
 
 use super::algebra::{Algebra, State, substitute};
 use super::matrix::Matrix;
-use super::shortcut::{Shortcut, repeat_while, skippable, variable};
+use super::shortcut::{Shortcut, skippable};
 use crate::analysis::{Atom, Evolution, LoopId, Monomial, Poly};
 use crate::context::{Context, Technique};
 use crate::cost::{CostTable, Estimate};
@@ -56,22 +56,6 @@ impl System {
         (basis.len() <= LARGEST_DIMENSION).then_some(System { basis, rows })
     }
 
-    /// The entries that differ among the powers of the matrix. The others keep their zero, or their one on the diagonal.
-    fn changing_entries(&self) -> Vec<(usize, usize)> {
-        let size = self.basis.len();
-        let mut reaches: Vec<Vec<bool>> =
-            self.rows.iter().map(|row| row.iter().map(|entry| !entry.is_zero()).collect()).collect();
-        let pairs = || (0..size).flat_map(|row| (0..size).map(move |column| (row, column)));
-        for middle in 0..size {
-            pairs().for_each(|(row, column)| reaches[row][column] |= reaches[row][middle] && reaches[middle][column]);
-        }
-        let stays_one = |at: usize| {
-            self.rows[at][at] == 1.into()
-                && (0..size).all(|other| other == at || !(reaches[at][other] && reaches[other][at]))
-        };
-        pairs().filter(|&(row, column)| reaches[row][column] && !(row == column && stays_one(row))).collect()
-    }
-
     /// The matrix, as `i64`s in front of the loop.
     fn emit_matrix(&self, builder: &mut Builder, evolution: &Evolution, id: LoopId) -> Matrix {
         Matrix(
@@ -100,11 +84,11 @@ pub fn square(function: &mut Function, evolution: &Evolution, id: LoopId, contex
     let algebra = Algebra { function, evolution, id };
     let states = algebra.states(id).filter(|states| !states.is_empty())?;
     let system = System::of(algebra, &states)?;
-    let changing = system.changing_entries();
+    let changing = system.rows.iter().flatten().filter(|entry| !entry.is_zero()).count();
 
     let costs = &context.settings.costs;
     let multiply = costs.of(Op::Mul, Type::I64, Type::I64);
-    let round = multiply.latency + multiply.throughput * (changing.len() * (system.basis.len() + 1)) as f64;
+    let round = multiply.latency + multiply.throughput * (changing * (system.basis.len() + 1)) as f64;
     let least = break_even(Estimate::of_loop(function, evolution.structure, id, costs).cycles(), round);
     let is_constant = system.rows.iter().flatten().all(|entry| entry.as_constant().is_some());
     let known_count = trips.constant().filter(|_| is_constant);
@@ -114,36 +98,12 @@ pub fn square(function: &mut Function, evolution: &Evolution, id: LoopId, contex
 
     let (shortcut, mut builder) = Shortcut::open(function, evolution, &trips);
     shortcut.require_iterations(&mut builder);
-    let mut matrix = system.emit_matrix(&mut builder, evolution, id);
+    let matrix = system.emit_matrix(&mut builder, evolution, id);
     let mut vector = system.emit_start(&mut builder, &states);
     if let Some(count) = known_count {
         vector = matrix.power(&mut builder, count).apply(&mut builder, &vector);
     } else {
-        let entries: Vec<_> =
-            changing.iter().map(|&(row, column)| variable(&mut builder, matrix.0[row][column])).collect();
-        changing.iter().zip(&entries).for_each(|(&(row, column), &entry)| matrix.0[row][column] = entry.into());
-        let cells: Vec<_> = vector.iter().map(|&value| variable(&mut builder, value)).collect();
-        vector = cells.iter().map(|&cell| cell.into()).collect();
-        let left = variable(&mut builder, shortcut.count);
-        repeat_while(
-            &mut builder,
-            shortcut.mark,
-            |builder| builder.op_with(Op::Ne, left.into(), 0),
-            |builder| {
-                let lowest = builder.op_with(Op::And, left.into(), 1);
-                let odd = builder.op_with(Op::Ne, lowest, 0);
-                let stepped = matrix.apply(builder, &vector);
-                let chosen: Vec<_> =
-                    stepped.iter().zip(&vector).map(|(&new, &old)| builder.op(Op::Select, &[odd, new, old])).collect();
-                let square = matrix.times(builder, &matrix);
-                let fresh: Vec<_> =
-                    changing.iter().map(|&(row, column)| variable(builder, square.0[row][column])).collect();
-                cells.iter().zip(chosen).for_each(|(&cell, value)| builder.assign(cell, value));
-                entries.iter().zip(fresh).for_each(|(&entry, value)| builder.assign(entry, value.into()));
-                let half = builder.op_with(Op::LShr, left.into(), 1);
-                builder.assign(left, half);
-            },
-        );
+        vector = matrix.apply_power(&mut builder, &vector, shortcut.count, shortcut.mark, |_, value| value);
     }
     let finals: Vec<_> = states
         .iter()

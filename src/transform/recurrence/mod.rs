@@ -8,6 +8,7 @@ mod bits;
 mod divisors;
 mod linear;
 pub mod matrix;
+mod modular;
 mod polynomial;
 mod shortcut;
 mod wraps;
@@ -19,7 +20,7 @@ use crate::ir::Function;
 
 pub const TECHNIQUES: &[Technique] = &[
     polynomial::TECHNIQUE,
-    linear::TECHNIQUE,
+    linear::TECHNIQUE, modular::TECHNIQUE,
     bits::SCAN,
     bits::TABLES,
     bits::SLICES,
@@ -39,7 +40,8 @@ macro_rules! stage {
 pub const STAGES: &[Stage] = &[
     stage!(polynomial::TECHNIQUE, polynomial::close),
     stage!(linear::TECHNIQUE, linear::square),
-    stage!(bits::SLICES, bits::slice),
+    stage!(modular::TECHNIQUE, modular::skip),
+stage!(bits::SLICES, bits::slice),
     stage!(bits::SCAN, bits::scan),
     stage!(bits::TABLES, bits::tabulate),
     stage!(bits::JUMP, bits::jump),

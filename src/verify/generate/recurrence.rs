@@ -8,7 +8,8 @@ pub const FAMILIES: &[Family] = &[
     family("polynomials", 2, polynomials),
     family("triangles", 2, triangles),
     family("linear", 2, linear),
-    family("fed-recurrences", 4, fed),
+    family("modular", 2, modular),
+family("fed-recurrences", 4, fed),
     family("bit-scans", 3, bit_scans),
     family("crcs", 2, crcs),
     family("shift-registers", 1, shift_registers),
@@ -42,7 +43,7 @@ fn divisors(k: &mut Kernel) {
     let (a, d) = (k.array("a", ty, Values::Any), k.scalar("d", divisor_type, values));
     k.local("total", CType::U64, 0);
     k.counted("i", &n, |k, i| {
-        let dividend = k.pick(&["a[i]", "a[i]", "a[i]", "(unsigned long)a[i] * a[i + 1]"]);
+        let dividend = k.pick(&["a[i]", "a[i]", "a[i]", "(unsigned long)a[i] * a[i + 1]", "(long)a[i] * a[i + 1]"]);
         let result = format!("{dividend} {}", k.pick(&["/ d", "% d", "% d == 0", "% d != 0"]));
         match k.between(0, 5) {
             0 => emit!(k, "total += {result};"),
@@ -166,6 +167,28 @@ fn linear(k: &mut Kernel) {
         }
         out.iter().for_each(|out| emit!(k, "{} = {};", out.at(i), k.pick(&["x", "x >> 3", "x ^ y"])));
     });
+}
+
+fn modular(k: &mut Kernel) {
+let n = k.count("n", 150);
+let (ty, element) = (k.wide_type(), k.pick(&[CType::U8, CType::U8, CType::U16, CType::I8]));
+let moduli = Values::OneOf(&[1, 2, 7, 251, 65521, 1_000_000_007, 0x7fff_ffff, 0xffff_fffb, -13]);
+let m = if k.chance(50) { k.scalar("m", ty, moduli) } else { Expr::int(k.pick(&[255, 65521, 1_000_000_007])) };
+let (a, factors) = (k.array("a", element, Values::Any), k.pick(&[Values::Between(0, 300), Values::Small, Values::Any]));
+k.scalar("b", ty, factors);
+k.scalar("seed", ty, Values::Between(-1, 9));
+k.local("x", ty, "seed");
+k.local("y", ty, 1);
+k.counted("i", &n, |k, i| {
+let widened = k.pick(&["x", "(unsigned long)x", "(long)x"]);
+match k.between(0, 4) {
+0 => emit!(k, "x = {widened} * b % {m};"),
+1 => emit!(k, "x = ({widened} * 48271 + b) % {m};"),
+2 => emit!(k, "{ty} next = (x + 2 * y) % {m};\nx = y;\ny = next;"),
+3 => emit!(k, "x = (x + {}) % {m};\ny = (y + x) % {m};", a.at(i)),
+_ => emit!(k, "x = ({widened} {} + {}) % {m};", k.pick(&["* 31", "* b", "* 256"]), a.at(i)),
+}
+});
 }
 
 /// Hashes, sums of sums and running totals.

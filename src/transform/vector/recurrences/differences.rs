@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
+use crate::analysis::{Poly, Structure};
 use crate::context::{Context, Technique};
 use crate::ir::{Op, Operand, Type, Var};
 use crate::transform::vector::body::{Body, Cycle};
@@ -20,8 +21,22 @@ const HIGHEST_DEGREE: u32 = 10;
 /// For each degree, the iterations that earn back the first differences.
 const BREAK_EVEN: u32 = 12;
 
-/// Each polynomial with its degree.
-struct Differences(Vec<(NodeId, u32)>);
+/// The extensions of narrow counters that do not wrap, each with its start and its step.
+type Extensions = FxHashMap<NodeId, (Poly, Poly)>;
+struct Differences {
+/// Each with its degree.
+polynomials: Vec<(NodeId, u32)>, extensions: Extensions }
+
+fn extensions(body: &Body) -> Extensions {
+let Structure { definitions, dominators, loops, .. } = body.evolution.structure;
+let extension = |(&var, &node): (&Var, &NodeId)| {
+let block = definitions.block(var);
+let always = dominators.dominates(block, loops[body.id].latch());
+matches!(body.graph.operation(node), Some((Op::ZExt | Op::SExt, _)) if always && !body.graph.is_uniform(node)).then_some(())?;
+Some((node, body.evolution.affine(&body.evolution.wrapped(var, block), body.id)?))
+};
+body.nodes.iter().filter_map(extension).collect()
+}
 
 fn degree(graph: &Graph, node: NodeId, known: &FxHashMap<NodeId, u32>) -> Option<u32> {
     let of = |operand: NodeId| known.get(&operand).copied();
@@ -39,7 +54,8 @@ fn degree(graph: &Graph, node: NodeId, known: &FxHashMap<NodeId, u32>) -> Option
 
 pub fn recognize(body: &mut Body, _: &[Cycle], context: &Context) -> Option<Box<dyn Strategy>> {
     let (graph, roots) = (&body.graph, body.roots(&[]));
-    let (nodes, mut degrees) = (graph.reachable(roots.clone()), FxHashMap::default());
+    let (nodes, extensions) = (graph.reachable(roots.clone()), extensions(body));
+let mut degrees: FxHashMap<NodeId, u32> = extensions.keys().map(|&node| (node, 1)).collect();
     for &node in &nodes {
         degrees.extend(degree(graph, node, &degrees).map(|degree| (node, degree)));
     }
@@ -50,13 +66,13 @@ pub fn recognize(body: &mut Body, _: &[Cycle], context: &Context) -> Option<Box<
     used.dedup();
     let found: Vec<_> =
         used.into_iter().filter_map(|node| Some((node, *degrees.get(&node).filter(|&&it| it > 1)?))).collect();
-    let differences = Differences(found);
+    let differences = Differences { polynomials: found, extensions };
     (context.allows(&TECHNIQUE) && (1..=HIGHEST_DEGREE).contains(&differences.degrees()))
         .then(|| Box::new(differences) as _)
 }
 
 /// In front of the loop, the low bits of a polynomial in the register of type `ty` that starts at iteration `offset`.
-fn sample(lanes: &mut Lanes, node: NodeId, ty: Type, offset: i64, known: &mut FxHashMap<NodeId, Operand>) -> Operand {
+fn sample(lanes: &mut Lanes, extensions: &Extensions, node: NodeId, ty: Type, offset: i64, known: &mut FxHashMap<NodeId, Operand>) -> Operand {
     if let Some(&value) = known.get(&node) {
         return value;
     }
@@ -64,7 +80,8 @@ fn sample(lanes: &mut Lanes, node: NodeId, ty: Type, offset: i64, known: &mut Fx
         let narrow = lanes.before().resize(scalar, ty.element(), false);
         lanes.splat(narrow)
     };
-    let value = match lanes.body.graph[node].clone() {
+    let induction = extensions.get(&node).cloned().map(|(start, step)| Node::Induction { start, step });
+let value = match induction.unwrap_or_else(|| lanes.body.graph[node].clone()) {
         Node::Induction { start, step } => {
             let [start, step] = [&start + &step.scaled(offset), step].map(|poly| lanes.invariant(&poly));
             let (first, numbers) = (lanes.first, lanes.constants(ty, |lane| lane as u64));
@@ -82,7 +99,7 @@ fn sample(lanes: &mut Lanes, node: NodeId, ty: Type, offset: i64, known: &mut Fx
                 (op, operands[1]) = (Op::Mul, graph.op(Op::Shl, &[one, operands[1]]));
             }
             let operands: Vec<Operand> =
-                operands.iter().map(|&operand| sample(lanes, operand, ty, offset, known)).collect();
+                operands.iter().map(|&operand| sample(lanes, extensions, operand, ty, offset, known)).collect();
             if op == Op::Trunc { operands[0] } else { lanes.before().op(op, &operands) }
         }
         _ => {
@@ -96,7 +113,7 @@ fn sample(lanes: &mut Lanes, node: NodeId, ty: Type, offset: i64, known: &mut Fx
 
 impl Differences {
     fn degrees(&self) -> u32 {
-        self.0.iter().map(|&(_, degree)| degree).sum()
+        self.polynomials.iter().map(|&(_, degree)| degree).sum()
     }
 }
 
@@ -114,7 +131,7 @@ impl Strategy for Differences {
     }
 
     fn supplies(&self) -> Vec<NodeId> {
-        self.0.iter().map(|&(node, _)| node).collect()
+        self.polynomials.iter().map(|&(node, _)| node).collect()
     }
 
     fn least_iterations(&self) -> u32 {
@@ -122,10 +139,10 @@ impl Strategy for Differences {
     }
 
     fn emit(&self, lanes: &mut Lanes) {
-        for &(node, degree) in &self.0 {
+        for &(node, degree) in &self.polynomials {
             let (ty, degree) = (lanes.register(lanes.body.graph.ty(node)), degree as usize);
             let sampled =
-                |part: usize| sample(lanes, node, ty, (part * usize::from(ty.lanes)) as i64, &mut FxHashMap::default());
+                |part: usize| sample(lanes, &self.extensions, node, ty, (part * usize::from(ty.lanes)) as i64, &mut FxHashMap::default());
             let mut table: Vec<Operand> = (0..=degree).map(sampled).collect();
             for at in (1..=degree).flat_map(|order| (order..=degree).rev()) {
                 table[at] = lanes.before().op(Op::Sub, &[table[at], table[at - 1]]);
