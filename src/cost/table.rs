@@ -72,7 +72,7 @@ fn scalar(op: Op, ty: Type) -> Cost {
         SDiv | UDiv | SRem | URem if wide => cost(18.0, 10.0, Divide),
         SDiv | UDiv | SRem | URem => cost(12.0, 6.0, Divide),
         // It runs in front of a loop that has to wait for it, so all its latency counts.
-Fraction => cost(30.0, 30.0, Divide),
+        Fraction => cost(30.0, 30.0, Divide),
         Shl | LShr | AShr | RotL => cost(1.0, 0.35, Integer),
         Select if ty.is_float() => cost(3.0, 1.0, Unit::Vector),
         Select => cost(1.0, 0.45, Integer),

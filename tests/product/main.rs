@@ -13,4 +13,5 @@ mod docs;
 mod explain;
 mod explore;
 mod objects;
+mod recurrences;
 mod tac;

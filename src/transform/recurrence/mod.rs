@@ -20,7 +20,8 @@ use crate::ir::Function;
 
 pub const TECHNIQUES: &[Technique] = &[
     polynomial::TECHNIQUE,
-    linear::TECHNIQUE, modular::TECHNIQUE,
+    linear::TECHNIQUE,
+    modular::TECHNIQUE,
     bits::SCAN,
     bits::TABLES,
     bits::SLICES,
@@ -41,7 +42,7 @@ pub const STAGES: &[Stage] = &[
     stage!(polynomial::TECHNIQUE, polynomial::close),
     stage!(linear::TECHNIQUE, linear::square),
     stage!(modular::TECHNIQUE, modular::skip),
-stage!(bits::SLICES, bits::slice),
+    stage!(bits::SLICES, bits::slice),
     stage!(bits::SCAN, bits::scan),
     stage!(bits::TABLES, bits::tabulate),
     stage!(bits::JUMP, bits::jump),

@@ -75,8 +75,12 @@ impl Reader<'_> {
             (Op::ZExt | Op::SExt | Op::Trunc, []) => *left,
             (Op::Add, &[right]) => Term::Sum(left, Box::new(self.read(right)?)),
             (Op::Mul, &[right]) if evolution.is_invariant(right, id) => Term::Scaled(left, right),
-            (Op::Mul, &[right]) if evolution.is_invariant(first, id) => Term::Scaled(Box::new(self.read(right)?), first),
-            (Op::Shl, &[Operand::Const(by)]) => Term::Scaled(left, Const::new(ty, 1 << (by.bits % u64::from(ty.bits()))).into()),
+            (Op::Mul, &[right]) if evolution.is_invariant(first, id) => {
+                Term::Scaled(Box::new(self.read(right)?), first)
+            }
+            (Op::Shl, &[Operand::Const(by)]) => {
+                Term::Scaled(left, Const::new(ty, 1 << (by.bits % u64::from(ty.bits()))).into())
+            }
             (Op::URem | Op::SRem, &[modulus]) if *self.modulus.get_or_insert(modulus) == modulus => Term::Reduced(left),
             _ => return None,
         };
@@ -110,7 +114,9 @@ fn number(value: u64) -> Operand {
 
 /// A reduction that leaves 0 and 1 as the constants that they are.
 fn modulo(modulus: Operand) -> impl Fn(&mut Builder, Operand) -> Operand + Copy {
-    move |builder, value| if [0, 1].map(number).contains(&value) { value } else { builder.op(Op::URem, &[value, modulus]) }
+    move |builder, value| {
+        if [0, 1].map(number).contains(&value) { value } else { builder.op(Op::URem, &[value, modulus]) }
+    }
 }
 
 impl Writer<'_, '_> {
@@ -158,7 +164,8 @@ impl Writer<'_, '_> {
     /// The coefficients of the states, of 1 and of the datum. None is above the term's bound.
     fn row(&mut self, term: &Term) -> Vec<Operand> {
         let size = self.size;
-        let only = |at: usize, value: Operand| (0..size + 2).map(|it| if it == at { value } else { number(0) }).collect();
+        let only =
+            |at: usize, value: Operand| (0..size + 2).map(|it| if it == at { value } else { number(0) }).collect();
         match term {
             Term::State(index) => only(*index, number(1)),
             Term::Datum(_) => only(size + 1, number(1)),
@@ -171,16 +178,26 @@ impl Writer<'_, '_> {
                 let factor = self.invariant(*factor);
                 self.row(inner).into_iter().map(|entry| dot(&mut self.builder, &[factor], &[entry])).collect()
             }
-            Term::Reduced(inner) => self.row(inner).into_iter().map(|it| modulo(self.modulus)(&mut self.builder, it)).collect(),
+            Term::Reduced(inner) => {
+                self.row(inner).into_iter().map(|it| modulo(self.modulus)(&mut self.builder, it)).collect()
+            }
             Term::Limited(inner, _) => self.row(inner),
         }
     }
 
     /// Takes `vector` through `count` iterations, a multiple of `BLOCK`. Each adds its datum, times `weights`.
-    fn feed(&mut self, matrix: &Matrix, weights: Vec<Operand>, datum: &(Poly, Type), vector: &mut [Operand], count: Operand) {
+    fn feed(
+        &mut self,
+        matrix: &Matrix,
+        weights: Vec<Operand>,
+        datum: &(Poly, Type),
+        vector: &mut [Operand],
+        count: Operand,
+    ) {
         let Writer { ref mut builder, evolution, id, size, .. } = *self;
         let reduce = modulo(self.modulus);
-        let mut block = (0..BLOCK.ilog2()).fold(matrix.clone(), |power, _| power.times(builder, &power).reduced(builder, reduce));
+        let mut block =
+            (0..BLOCK.ilog2()).fold(matrix.clone(), |power, _| power.times(builder, &power).reduced(builder, reduce));
         // The weights of the data join the matrix as further columns, those of the last datum first.
         (0..BLOCK).fold(weights, |weights, _| {
             block.0.iter_mut().zip(&weights).for_each(|(row, &weight)| row.push(weight));
@@ -190,25 +207,30 @@ impl Writer<'_, '_> {
         vector.iter_mut().zip(&cells).for_each(|(value, &cell)| *value = cell.into());
         let done = variable(builder, number(0));
         let mark = LoopMark { iterations: BLOCK, ..self.shortcut.mark };
-        repeat_while(builder, mark, |builder| builder.op(Op::Ult, &[done.into(), count]), |builder| {
-            let mut values = vector.to_vec();
-            for offset in (0..BLOCK).rev() {
-                let iteration = builder.op_with(Op::Add, done.into(), offset.into());
-                let address = evolution.emit(builder, &datum.0, id, &[(id, iteration)]);
-                let loaded = builder.load(datum.1, address);
-                values.push(builder.resize(loaded, Type::I64, false));
-            }
-            // The states are added last, as they alone wait for the block before.
-            values.reverse();
-            let next = |row: &Vec<Operand>| {
-                let sum = dot(builder, &row.iter().rev().copied().collect::<Vec<_>>(), &values);
-                builder.op(Op::URem, &[sum, self.modulus])
-            };
-            let nexts: Vec<Operand> = block.0[..size].iter().map(next).collect();
-            cells.iter().zip(nexts).for_each(|(&cell, next)| builder.assign(cell, next));
-            let further = builder.op_with(Op::Add, done.into(), BLOCK.into());
-            builder.assign(done, further);
-        });
+        repeat_while(
+            builder,
+            mark,
+            |builder| builder.op(Op::Ult, &[done.into(), count]),
+            |builder| {
+                let mut values = vector.to_vec();
+                for offset in (0..BLOCK).rev() {
+                    let iteration = builder.op_with(Op::Add, done.into(), offset.into());
+                    let address = evolution.emit(builder, &datum.0, id, &[(id, iteration)]);
+                    let loaded = builder.load(datum.1, address);
+                    values.push(builder.resize(loaded, Type::I64, false));
+                }
+                // The states are added last, as they alone wait for the block before.
+                values.reverse();
+                let next = |row: &Vec<Operand>| {
+                    let sum = dot(builder, &row.iter().rev().copied().collect::<Vec<_>>(), &values);
+                    builder.op(Op::URem, &[sum, self.modulus])
+                };
+                let nexts: Vec<Operand> = block.0[..size].iter().map(next).collect();
+                cells.iter().zip(nexts).for_each(|(&cell, next)| builder.assign(cell, next));
+                let further = builder.op_with(Op::Add, done.into(), BLOCK.into());
+                builder.assign(done, further);
+            },
+        );
     }
 }
 
@@ -217,7 +239,8 @@ pub fn skip(function: &mut Function, evolution: &Evolution, id: LoopId, _: &Cont
     let algebra = Algebra { function, evolution, id };
     let states = Some(algebra.recurrences(id)).filter(|states| states.len() <= MOST_STATES)?;
     let mut reader = Reader { algebra, states: &states, modulus: None, datum: None, budget: BUDGET };
-    let terms: Vec<Term> = states.iter().map(|state| reader.read(state.next).filter(Term::is_reduced)).collect::<Option<_>>()?;
+    let terms: Vec<Term> =
+        states.iter().map(|state| reader.read(state.next).filter(Term::is_reduced)).collect::<Option<_>>()?;
     let (modulus, datum) = (reader.modulus.filter(|&it| evolution.is_invariant(it, id))?, reader.datum);
     let largest = LARGEST_MODULUS.min(function.type_of(modulus).mask() >> 1);
     let is_unfit = modulus.constant().is_some_and(|it| it.bits > largest || it.bits.is_power_of_two());
@@ -248,7 +271,8 @@ pub fn skip(function: &mut Function, evolution: &Evolution, id: LoopId, _: &Cont
         vector = matrix.apply_power(&mut writer.builder, &vector, skipped, shortcut.mark, modulo(writer.modulus));
     }
     let mut builder = writer.builder;
-    let narrowed = |(state, value): (&Carried, Operand)| (state.var, builder.resize(value, builder.type_of(state.initial), false));
+    let narrowed =
+        |(state, value): (&Carried, Operand)| (state.var, builder.resize(value, builder.type_of(state.initial), false));
     let finals: Vec<_> = states.iter().zip(vector).map(narrowed).collect();
     let resume = shortcut.resume(&mut builder, skipped, &finals);
     shortcut.close(builder, resume, BREAK_EVEN);

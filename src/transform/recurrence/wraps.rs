@@ -117,21 +117,21 @@ impl Dial {
         let carry = builder.cast(Op::ZExt, builder.type_of(remainder), wraps);
         builder.assign(self.remainder, remainder);
         add_to(builder, self.quotient, carry, false);
-}
+    }
 
-/// The same after a step of one. The branch is easy to predict, and takes the test off the remainder's chain.
-fn wrap_by_branch(&self, builder: &mut Builder) {
-let ty = builder.type_of(self.modulus);
-let wraps = builder.op(Op::Eq, &[self.remainder.into(), self.modulus]);
-let [carry, onward] = [(); 2].map(|()| builder.function.add_block());
-builder.branch(wraps, carry, onward);
-builder.function.blocks[carry].cold = true;
-builder.block = carry;
-builder.assign(self.remainder, Operand::int(ty, 0));
-add_to(builder, self.quotient, Operand::int(ty, 1), false);
-builder.jump(onward);
-builder.block = onward;
-}
+    /// The same after a step of one. The branch is easy to predict, and takes the test off the remainder's chain.
+    fn wrap_by_branch(&self, builder: &mut Builder) {
+        let ty = builder.type_of(self.modulus);
+        let wraps = builder.op(Op::Eq, &[self.remainder.into(), self.modulus]);
+        let [carry, onward] = [(); 2].map(|()| builder.function.add_block());
+        builder.branch(wraps, carry, onward);
+        builder.function.blocks[carry].cold = true;
+        builder.block = carry;
+        builder.assign(self.remainder, Operand::int(ty, 0));
+        add_to(builder, self.quotient, Operand::int(ty, 1), false);
+        builder.jump(onward);
+        builder.block = onward;
+    }
 }
 
 fn add_to(builder: &mut Builder, var: Var, amount: Operand, strict: bool) {
@@ -354,7 +354,11 @@ pub fn count(function: &mut Function, evolution: &Evolution, id: LoopId, _: &Con
         for (dial, [whole, part]) in dials.iter().zip(strides) {
             add_to(builder, dial.quotient, whole, false);
             add_to(builder, dial.remainder, part, false);
-if part == Operand::int(builder.type_of(part), 1) { dial.wrap_by_branch(builder) } else { dial.wrap(builder) }
+            if part == Operand::int(builder.type_of(part), 1) {
+                dial.wrap_by_branch(builder)
+            } else {
+                dial.wrap(builder)
+            }
         }
     });
     shortcut.close(builder, resume, FEWEST_FOR_COUNTERS);

@@ -9,7 +9,7 @@ pub const FAMILIES: &[Family] = &[
     family("triangles", 2, triangles),
     family("linear", 2, linear),
     family("modular", 2, modular),
-family("fed-recurrences", 4, fed),
+    family("fed-recurrences", 4, fed),
     family("bit-scans", 3, bit_scans),
     family("crcs", 2, crcs),
     family("shift-registers", 1, shift_registers),
@@ -170,25 +170,26 @@ fn linear(k: &mut Kernel) {
 }
 
 fn modular(k: &mut Kernel) {
-let n = k.count("n", 150);
-let (ty, element) = (k.wide_type(), k.pick(&[CType::U8, CType::U8, CType::U16, CType::I8]));
-let moduli = Values::OneOf(&[1, 2, 7, 251, 65521, 1_000_000_007, 0x7fff_ffff, 0xffff_fffb, -13]);
-let m = if k.chance(50) { k.scalar("m", ty, moduli) } else { Expr::int(k.pick(&[255, 65521, 1_000_000_007])) };
-let (a, factors) = (k.array("a", element, Values::Any), k.pick(&[Values::Between(0, 300), Values::Small, Values::Any]));
-k.scalar("b", ty, factors);
-k.scalar("seed", ty, Values::Between(-1, 9));
-k.local("x", ty, "seed");
-k.local("y", ty, 1);
-k.counted("i", &n, |k, i| {
-let widened = k.pick(&["x", "(unsigned long)x", "(long)x"]);
-match k.between(0, 4) {
-0 => emit!(k, "x = {widened} * b % {m};"),
-1 => emit!(k, "x = ({widened} * 48271 + b) % {m};"),
-2 => emit!(k, "{ty} next = (x + 2 * y) % {m};\nx = y;\ny = next;"),
-3 => emit!(k, "x = (x + {}) % {m};\ny = (y + x) % {m};", a.at(i)),
-_ => emit!(k, "x = ({widened} {} + {}) % {m};", k.pick(&["* 31", "* b", "* 256"]), a.at(i)),
-}
-});
+    let n = k.count("n", 150);
+    let (ty, element) = (k.wide_type(), k.pick(&[CType::U8, CType::U8, CType::U16, CType::I8]));
+    let moduli = Values::OneOf(&[1, 2, 7, 251, 65521, 1_000_000_007, 0x7fff_ffff, 0xffff_fffb, -13]);
+    let m = if k.chance(50) { k.scalar("m", ty, moduli) } else { Expr::int(k.pick(&[255, 65521, 1_000_000_007])) };
+    let (a, factors) =
+        (k.array("a", element, Values::Any), k.pick(&[Values::Between(0, 300), Values::Small, Values::Any]));
+    k.scalar("b", ty, factors);
+    k.scalar("seed", ty, Values::Between(-1, 9));
+    k.local("x", ty, "seed");
+    k.local("y", ty, 1);
+    k.counted("i", &n, |k, i| {
+        let widened = k.pick(&["x", "(unsigned long)x", "(long)x"]);
+        match k.between(0, 4) {
+            0 => emit!(k, "x = {widened} * b % {m};"),
+            1 => emit!(k, "x = ({widened} * 48271 + b) % {m};"),
+            2 => emit!(k, "{ty} next = (x + 2 * y) % {m};\nx = y;\ny = next;"),
+            3 => emit!(k, "x = (x + {}) % {m};\ny = (y + x) % {m};", a.at(i)),
+            _ => emit!(k, "x = ({widened} {} + {}) % {m};", k.pick(&["* 31", "* b", "* 256"]), a.at(i)),
+        }
+    });
 }
 
 /// Hashes, sums of sums and running totals.
@@ -235,8 +236,9 @@ fn bit_scans(k: &mut Kernel) {
             k.pick(&["c++;", "c += x & 1;", "if (x & 1) c += 3;", "c ^= x & 1;", "if (x % 2 == 0) c++;", "c ^= 1;"]);
         let nonzero = if ty.signed { "x > 0" } else { k.pick(&["x", "x != 0", "x > 0", "x > 1", "x >= 16"]) };
         let shift = k.pick(&["x >>= 1", "x >>= 1", "x /= 2", "x >>= 4", "x >>= 7"]);
-        match k.between(0, 10) {
-            0 | 1 => emit!(k, "while ({nonzero}) {{\n{tally}\n{shift};\n}}"),
+        match k.between(0, 11) {
+11 => emit!(k, "do {tally} while (x &= x - 1);"),
+0 | 1 => emit!(k, "while ({nonzero}) {{\n{tally}\n{shift};\n}}"),
             2 => emit!(k, "do {{\n{tally}\n{shift};\n}} while ({nonzero});"),
             3 => emit!(k, "for (; {nonzero}; {}) {tally}", k.pick(&["x &= x - 1", "x -= x & -x", "x ^= x & -x"])),
             4 => emit!(k, "while (x && {}) {{\n{tally}\nx >>= 1;\n}}", k.pick(&["!(x & 1)", "x % 2 == 0"])),

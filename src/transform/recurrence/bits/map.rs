@@ -32,8 +32,8 @@ pub struct Map {
     /// For a result with just one bit that varies: that bit, and the bits of each input whose parity it is.
     parity: Option<(u32, Vec<u64>)>,
     /// For each input that is only mirrored: that input, its bits, and the place that its bit 0 goes to.
-mirrors: Vec<(usize, u64, u32)>,
-/// The inputs that are not in memory, which a loop has to wait for.
+    mirrors: Vec<(usize, u64, u32)>,
+    /// The inputs that are not in memory, which a loop has to wait for.
     late: Vec<bool>,
 }
 
@@ -51,35 +51,43 @@ pub fn constant_term(word: &[Bit]) -> u64 {
 
 /// Sees bits that each go from place `k` to place `axis - k`. Returns them, and the axis.
 fn mirror(columns: &[u64]) -> Option<(u64, u32)> {
-let used = || (0u32..).zip(columns).filter(|&(_, &column)| column != 0);
-let axis = used().next().map(|(at, column)| at + column.ilog2()).filter(|&axis| axis < 64)?;
-let mask = used().fold(0u64, |mask, (at, _)| mask | 1 << at);
-(mask.count_ones() >= 4 && used().all(|(at, &column)| at <= axis && column == 1 << (axis - at))).then_some((mask, axis))
+    let used = || (0u32..).zip(columns).filter(|&(_, &column)| column != 0);
+    let axis = used().next().map(|(at, column)| at + column.ilog2()).filter(|&axis| axis < 64)?;
+    let mask = used().fold(0u64, |mask, (at, _)| mask | 1 << at);
+    (mask.count_ones() >= 4 && used().all(|(at, &column)| at <= axis && column == 1 << (axis - at)))
+        .then_some((mask, axis))
 }
 
 /// Swaps ever smaller groups of bits, which unlike a table suits vector lanes.
 fn emit_mirror(builder: &mut Builder, value: Operand, mask: u64, axis: u32) -> Operand {
-let ty = [Type::I8, Type::I16, Type::I32].into_iter().find(|ty| axis < ty.bits()).unwrap_or(Type::I64);
-let value = builder.resize(value, ty, false);
-let mut bits = builder.op_with(Op::And, value, mask as i64);
-if ty != Type::I8 {
-bits = builder.op(Op::Bswap, &[bits]);
-}
-for size in [4, 2, 1] {
-let lower = (u64::MAX / ((1 << size) + 1)) as i64;
-let (low, lowered) = (builder.op_with(Op::And, bits, lower), builder.op_with(Op::LShr, bits, size));
-let sides = [builder.op_with(Op::Shl, low, size), builder.op_with(Op::And, lowered, lower)];
-bits = builder.op(Op::Or, &sides);
-}
-builder.op_with(Op::LShr, bits, (ty.bits() - 1 - axis).into())
+    let ty = [Type::I8, Type::I16, Type::I32].into_iter().find(|ty| axis < ty.bits()).unwrap_or(Type::I64);
+    let value = builder.resize(value, ty, false);
+    let mut bits = builder.op_with(Op::And, value, mask as i64);
+    if ty != Type::I8 {
+        bits = builder.op(Op::Bswap, &[bits]);
+    }
+    for size in [4, 2, 1] {
+        let lower = (u64::MAX / ((1 << size) + 1)) as i64;
+        let (low, lowered) = (builder.op_with(Op::And, bits, lower), builder.op_with(Op::LShr, bits, size));
+        let sides = [builder.op_with(Op::Shl, low, size), builder.op_with(Op::And, lowered, lower)];
+        bits = builder.op(Op::Or, &sides);
+    }
+    builder.op_with(Op::LShr, bits, (ty.bits() - 1 - axis).into())
 }
 
 impl Map {
     /// `word` must be linear.
     pub fn new(word: &[Bit], ty: Type, inputs: &[Input]) -> Map {
         let late = inputs.iter().map(|input| matches!(input.source, Source::Value(_))).collect();
-        let mut map =
-            Map { ty, constant: constant_term(word), moves: Vec::new(), lookups: Vec::new(), parity: None, mirrors: Vec::new(), late };
+        let mut map = Map {
+            ty,
+            constant: constant_term(word),
+            moves: Vec::new(),
+            lookups: Vec::new(),
+            parity: None,
+            mirrors: Vec::new(),
+            late,
+        };
         let columns = |input: &Input| (0..input.ty.bits()).map(|at| column(word, input.first + at)).collect();
         let columns: Vec<Vec<u64>> = inputs.iter().map(columns).collect();
         let varying = columns.iter().flatten().fold(0, |all, column| all | column);
@@ -91,10 +99,10 @@ impl Map {
         }
         for (input, columns) in columns.iter().enumerate() {
             if let Some((mask, axis)) = mirror(columns) {
-map.mirrors.push((input, mask, axis));
-continue;
-}
-for (byte, shift) in columns.chunks(8).zip((0..).step_by(8)) {
+                map.mirrors.push((input, mask, axis));
+                continue;
+            }
+            for (byte, shift) in columns.chunks(8).zip((0..).step_by(8)) {
                 map.add_byte(input, shift, std::array::from_fn(|at| byte.get(at).copied().unwrap_or(0)));
             }
         }
@@ -125,7 +133,10 @@ for (byte, shift) in columns.chunks(8).zip((0..).step_by(8)) {
     /// About how many instructions it takes.
     pub fn size(&self) -> usize {
         let lookups: usize = self.lookups.iter().map(|lookup| 1 + 2 * lookup.bytes.len()).sum();
-        lookups + 2 * self.moves.len() + MIRROR_SIZE * self.mirrors.len() + self.parity.as_ref().map_or(0, |(_, masks)| 2 + masks.len())
+        lookups
+            + 2 * self.moves.len()
+            + MIRROR_SIZE * self.mirrors.len()
+            + self.parity.as_ref().map_or(0, |(_, masks)| 2 + masks.len())
     }
 
     pub fn emit(&self, builder: &mut Builder, inputs: &[Operand]) -> Operand {
@@ -152,10 +163,10 @@ for (byte, shift) in columns.chunks(8).zip((0..).step_by(8)) {
             add(builder, term, self.late[input]);
         }
         for &(input, mask, axis) in &self.mirrors {
-let term = emit_mirror(builder, inputs[input], mask, axis);
-add(builder, term, self.late[input]);
-}
-let mut tables = None;
+            let term = emit_mirror(builder, inputs[input], mask, axis);
+            add(builder, term, self.late[input]);
+        }
+        let mut tables = None;
         for (number, lookup) in self.lookups.iter().enumerate() {
             let index = lookup.bytes.iter().fold(Operand::int(Type::I64, 0), |index, &(input, shift)| {
                 let byte = field(builder, inputs[input], shift, 0xff);

@@ -4,6 +4,7 @@ mod linear;
 mod machine;
 mod map;
 mod scan;
+mod walk;
 mod word;
 
 pub use linear::{JUMP, SLICES, TABLES, jump, slice, tabulate};

@@ -4,10 +4,11 @@
 //! bits, the number of iterations has a formula, and the carried variables follow from it.
 
 use super::machine::{Input, Machine, Source, emit_inputs};
-use super::word::{Bit, Set, Word, is_linear, shifted};
+use super::walk::{Condition, Walk, flag_walk};
+use super::word::{Bit, Word, is_linear, shifted};
 use crate::analysis::{Atom, Carried, Evolution, LoopId, Poly, Test};
 use crate::context::{Context, Technique};
-use crate::ir::{Builder, Const, Edge, Function, LoopMark, Op, Operand, Role, Type};
+use crate::ir::{Builder, Edge, Function, LoopMark, Op, Operand, Role, Type};
 use crate::transform::recurrence::algebra::Algebra;
 use crate::transform::recurrence::shortcut::{leave_at_once, only_computes};
 
@@ -21,34 +22,11 @@ const FEWEST_ITERATIONS: usize = 4;
 const MOST_ITERATIONS: usize = 64;
 const WIDEST_STRIDE: usize = 16;
 
-/// Bit number `at` of an input, and in each later iteration its neighbour.
-#[derive(Clone, Copy)]
-struct Walk {
-    input: usize,
-    at: u32,
-    rises: bool,
-}
-
-/// When an exit lets the loop go on.
-enum Condition {
-    Always,
-    /// While none of the bits is set, or if `inverted` while the one bit is.
-    Until {
-        walks: Vec<Walk>,
-        inverted: bool,
-    },
-    /// While any is set of the `length` bits from `walk` on. Each iteration drops `stride` of them.
-    WhileAny {
-        walk: Walk,
-        length: u32,
-        stride: u32,
-    },
-}
-
 /// What becomes of a carried variable.
 enum Fate {
     Induction,
-    Cleared,
+    /// It loses its lowest set bit each time.
+Cleared,
     Shift(Op, usize),
     /// Each iteration applies `op` with `amount`: always, or where the bit, perhaps inverted, is set.
     Tally {
@@ -61,8 +39,8 @@ enum Fate {
 /// The number of iterations to skip.
 enum Count {
     Tests(Vec<Condition>),
-    /// One for each set bit of the input.
-    SetBits,
+    /// One for each set bit of the input, but perhaps not for the highest.
+SetBits { spares_highest: bool },
 }
 
 struct Plan {
@@ -109,97 +87,6 @@ fn tally(algebra: Algebra, Carried { var, next, .. }: Carried) -> Option<Tally> 
         Some(Tally { op, amount, flag })
     } else {
         flag.is_none().then_some(Tally { op, amount: Operand::int(ty, 1), flag: Some((amount, false)) })
-    }
-}
-
-impl Walk {
-    fn from(member: u32, rises: bool, inputs: &[Input]) -> Option<Walk> {
-        let input = inputs.iter().rposition(|input| input.first <= member)?;
-        Some(Walk { input, at: member - inputs[input].first, rises })
-    }
-
-    /// The number of the input bit that it is at after so many steps.
-    fn member(self, steps: u32, inputs: &[Input]) -> Option<u32> {
-        let at = if self.rises { self.at + steps } else { self.at.checked_sub(steps)? };
-        (at < inputs[self.input].ty.bits()).then_some(inputs[self.input].first + at)
-    }
-
-    /// The input as a `ty`, shifted so that the walk starts at one end.
-    fn aligned(self, builder: &mut Builder, values: &[Operand], ty: Type, inverted: bool) -> Operand {
-        let value = builder.resize(values[self.input], ty, false);
-        let value = if inverted { builder.op(Op::Not, &[value]) } else { value };
-        let (op, amount) = if self.rises { (Op::LShr, self.at) } else { (Op::Shl, ty.bits() - 1 - self.at) };
-        builder.op_with(op, value, amount.into())
-    }
-
-    /// The first `length` bits of an aligned value.
-    fn mask(self, ty: Type, length: u32) -> Operand {
-        let low = ((1u128 << length) - 1) as u64 & ty.mask();
-        Const::new(ty, if self.rises { low } else { low.reverse_bits() >> (64 - ty.bits()) }).into()
-    }
-}
-
-impl Condition {
-    /// The reading of the first tests that foretells the most of them, and how many.
-    fn of(tests: &[Bit], inputs: &[Input]) -> Option<(Condition, usize)> {
-        let mut readings = vec![Condition::Always];
-        if let Some((set, negated)) = tests.first()?.as_any() {
-            let stride = tests.get(1).and_then(|next| set.len().checked_sub(next.as_any()?.0.len())).unwrap_or(0);
-            for rises in [true, false] {
-                let walks: Vec<Walk> = set.members().map(|it| Walk::from(it, rises, inputs)).collect::<Option<_>>()?;
-                if !negated && stride > 0 {
-                    let walk = walks[if rises { 0 } else { walks.len() - 1 }];
-                    readings.push(Condition::WhileAny { walk, length: set.len(), stride });
-                } else if negated || walks.len() == 1 {
-                    readings.push(Condition::Until { walks, inverted: !negated });
-                }
-            }
-        }
-        let foretold = |reading: &Condition| {
-            (0..).zip(tests).take_while(|&(at, &test)| reading.foretells(at, test, inputs)).count()
-        };
-        readings
-            .into_iter()
-            .map(|reading| (foretold(&reading), reading))
-            .max_by_key(|it| it.0)
-            .map(|(count, it)| (it, count))
-    }
-
-    fn foretells(&self, iteration: u32, test: Bit, inputs: &[Input]) -> bool {
-        let (members, negated): (Option<Vec<u32>>, bool) = match *self {
-            Condition::Always => return test == Bit::ONE,
-            Condition::Until { ref walks, inverted } => {
-                (walks.iter().map(|it| it.member(iteration, inputs)).collect(), !inverted)
-            }
-            Condition::WhileAny { walk, length, stride } => {
-                ((iteration * stride..length).map(|steps| walk.member(steps, inputs)).collect(), false)
-            }
-        };
-        members.is_some_and(|members| test.as_any() == Some((Set::of(members), negated)))
-    }
-
-    /// How often it lets the loop go on, but at most `most`.
-    fn emit(&self, builder: &mut Builder, values: &[Operand], ty: Type, most: u32) -> Operand {
-        match *self {
-            Condition::Always => Operand::int(ty, most.into()),
-            Condition::Until { ref walks, inverted } => {
-                let reach = walks[0].mask(ty, most);
-                let beyond = builder.op(Op::Not, &[reach]);
-                let stops = walks.iter().fold(beyond, |stops, walk| {
-                    let bits = walk.aligned(builder, values, ty, inverted);
-                    builder.op(Op::Or, &[stops, bits])
-                });
-                builder.op(if walks[0].rises { Op::Ctz } else { Op::Clz }, &[stops])
-            }
-            Condition::WhileAny { walk, length, stride } => {
-                let bits = walk.aligned(builder, values, ty, false);
-                let bits = builder.op(Op::And, &[bits, walk.mask(ty, length)]);
-                let unused = builder.op(if walk.rises { Op::Clz } else { Op::Ctz }, &[bits]);
-                let padded = builder.op(Op::Sub, &[Operand::int(ty, (ty.bits() + stride - 1).into()), unused]);
-                let count = builder.op_with(Op::UDiv, padded, stride.into());
-                if length.div_ceil(stride) > most { builder.op_with(Op::UMin, count, most.into()) } else { count }
-            }
-        }
     }
 }
 
@@ -270,19 +157,6 @@ fn walking_plan(algebra: Algebra, context: &Context, assumes_nonnegative: bool) 
     })
 }
 
-/// Sees flags that are 0 or 1, and each the next bit of an input or its inverse.
-fn flag_walk(flags: &[Word], inputs: &[Input]) -> Option<(Walk, bool)> {
-    let (set, negated) = flags[0][0].as_any()?;
-    let first = set.members().next()?;
-    let follows = |walk: &Walk| {
-        (0..).zip(flags).all(|(steps, flag)| {
-            let bit = walk.member(steps, inputs).map(|member| Bit::Sum(Set::of([member]), negated));
-            Some(flag[0]) == bit && flag[1..].iter().all(|&bit| bit == Bit::ZERO)
-        })
-    };
-    Some(([true, false].into_iter().filter_map(|rises| Walk::from(first, rises, inputs)).find(follows)?, negated))
-}
-
 fn shift_fate(values: &[Word]) -> Option<Fate> {
     let shifts = [Op::LShr, Op::Shl, Op::AShr].into_iter().flat_map(|op| (1..=WIDEST_STRIDE).map(move |by| (op, by)));
     let mut fitting = shifts.filter(|&(op, by)| values.windows(2).all(|pair| pair[1] == shifted(op, &pair[0], by)));
@@ -323,7 +197,7 @@ fn clearing_plan(algebra: Algebra) -> Option<Plan> {
     if let Some((extension @ (Op::ZExt | Op::SExt), &[narrow])) = algebra.operation(tested) {
         (tested, is_signed) = (narrow, is_signed && extension == Op::SExt);
     }
-    let driver = *carried.iter().find(|it| tested == it.var.into() && drops_lowest_bit(algebra, **it))?;
+    let driver = *carried.iter().find(|it| [it.var.into(), it.next].contains(&tested) && drops_lowest_bit(algebra, **it))?;
     let fate = |it: &Carried| match tally(algebra, *it) {
         _ if it.var == driver.var => Some(Fate::Cleared),
         _ if algebra.is_induction(it.var, id) => Some(Fate::Induction),
@@ -337,7 +211,7 @@ fn clearing_plan(algebra: Algebra) -> Option<Plan> {
         is_fixed: true,
     };
     let most = input.ty.bits() as usize;
-    let (count, fates) = (Count::SetBits, carried.iter().map(fate).collect::<Option<_>>()?);
+    let (count, fates) = (Count::SetBits { spares_highest: tested == driver.next }, carried.iter().map(fate).collect::<Option<_>>()?);
     Some(Plan { inputs: vec![input], count, most, fates, ends: !is_signed, assumes_nonnegative: is_signed })
 }
 
@@ -370,7 +244,7 @@ pub fn scan(function: &mut Function, evolution: &Evolution, id: LoopId, context:
                 let count = builder.resize(count, Type::I64, false);
                 evolution.emit_advanced(&mut builder, carried, id, count).expect("it is an induction variable")
             }
-            Fate::Cleared => Operand::int(builder.type_of(carried.initial), 0),
+            Fate::Cleared => plan.emit_remaining_bit(&mut builder, carried.initial),
             Fate::Shift(op, stride) => plan.emit_shift(&mut builder, op, carried.initial, count, stride),
             Fate::Tally { op, amount, bits } => {
                 let times = bits
@@ -402,15 +276,28 @@ impl Plan {
 
     fn emit_count(&self, builder: &mut Builder, values: &[Operand]) -> Operand {
         let Count::Tests(conditions) = &self.count else {
-            let value = builder.resize(values[0], self.ty(), false);
-            return builder.op(Op::Popcnt, &[value]);
+            let remaining = self.emit_remaining_bit(builder, values[0]);
+let cleared = builder.op(Op::Xor, &[values[0], remaining]);
+let cleared = builder.resize(cleared, self.ty(), false);
+return builder.op(Op::Popcnt, &[cleared]);
         };
         let counts: Vec<Operand> =
             conditions.iter().map(|it| it.emit(builder, values, self.ty(), self.most as u32)).collect();
         counts[1..].iter().fold(counts[0], |least, &count| builder.op(Op::UMin, &[least, count]))
     }
 
-    /// Shifts `count` times, which may move every bit out.
+    /// What is left of `value` once its set bits are counted.
+fn emit_remaining_bit(&self, builder: &mut Builder, value: Operand) -> Operand {
+let ty = builder.type_of(value);
+if !matches!(self.count, Count::SetBits { spares_highest: true }) {
+return Operand::int(ty, 0);
+}
+let zeros = builder.op(Op::Clz, &[value]);
+let highest = builder.op(Op::LShr, &[Operand::int(ty, 1 << (ty.bits() - 1)), zeros]);
+builder.op(Op::And, &[value, highest])
+}
+
+/// Shifts `count` times, which may move every bit out.
     fn emit_shift(&self, builder: &mut Builder, op: Op, value: Operand, count: Operand, stride: usize) -> Operand {
         let (wide, count) = (builder.resize(value, Type::I64, op == Op::AShr), builder.resize(count, Type::I64, false));
         let amount = builder.op_with(Op::Mul, count, stride as i64);

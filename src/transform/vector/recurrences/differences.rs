@@ -24,18 +24,21 @@ const BREAK_EVEN: u32 = 12;
 /// The extensions of narrow counters that do not wrap, each with its start and its step.
 type Extensions = FxHashMap<NodeId, (Poly, Poly)>;
 struct Differences {
-/// Each with its degree.
-polynomials: Vec<(NodeId, u32)>, extensions: Extensions }
+    /// Each with its degree.
+    polynomials: Vec<(NodeId, u32)>,
+    extensions: Extensions,
+}
 
 fn extensions(body: &Body) -> Extensions {
-let Structure { definitions, dominators, loops, .. } = body.evolution.structure;
-let extension = |(&var, &node): (&Var, &NodeId)| {
-let block = definitions.block(var);
-let always = dominators.dominates(block, loops[body.id].latch());
-matches!(body.graph.operation(node), Some((Op::ZExt | Op::SExt, _)) if always && !body.graph.is_uniform(node)).then_some(())?;
-Some((node, body.evolution.affine(&body.evolution.wrapped(var, block), body.id)?))
-};
-body.nodes.iter().filter_map(extension).collect()
+    let Structure { definitions, dominators, loops, .. } = body.evolution.structure;
+    let extension = |(&var, &node): (&Var, &NodeId)| {
+        let block = definitions.block(var);
+        let always = dominators.dominates(block, loops[body.id].latch());
+        matches!(body.graph.operation(node), Some((Op::ZExt | Op::SExt, _)) if always && !body.graph.is_uniform(node))
+            .then_some(())?;
+        Some((node, body.evolution.affine(&body.evolution.wrapped(var, block), body.id)?))
+    };
+    body.nodes.iter().filter_map(extension).collect()
 }
 
 fn degree(graph: &Graph, node: NodeId, known: &FxHashMap<NodeId, u32>) -> Option<u32> {
@@ -55,7 +58,7 @@ fn degree(graph: &Graph, node: NodeId, known: &FxHashMap<NodeId, u32>) -> Option
 pub fn recognize(body: &mut Body, _: &[Cycle], context: &Context) -> Option<Box<dyn Strategy>> {
     let (graph, roots) = (&body.graph, body.roots(&[]));
     let (nodes, extensions) = (graph.reachable(roots.clone()), extensions(body));
-let mut degrees: FxHashMap<NodeId, u32> = extensions.keys().map(|&node| (node, 1)).collect();
+    let mut degrees: FxHashMap<NodeId, u32> = extensions.keys().map(|&node| (node, 1)).collect();
     for &node in &nodes {
         degrees.extend(degree(graph, node, &degrees).map(|degree| (node, degree)));
     }
@@ -72,7 +75,14 @@ let mut degrees: FxHashMap<NodeId, u32> = extensions.keys().map(|&node| (node, 1
 }
 
 /// In front of the loop, the low bits of a polynomial in the register of type `ty` that starts at iteration `offset`.
-fn sample(lanes: &mut Lanes, extensions: &Extensions, node: NodeId, ty: Type, offset: i64, known: &mut FxHashMap<NodeId, Operand>) -> Operand {
+fn sample(
+    lanes: &mut Lanes,
+    extensions: &Extensions,
+    node: NodeId,
+    ty: Type,
+    offset: i64,
+    known: &mut FxHashMap<NodeId, Operand>,
+) -> Operand {
     if let Some(&value) = known.get(&node) {
         return value;
     }
@@ -81,7 +91,7 @@ fn sample(lanes: &mut Lanes, extensions: &Extensions, node: NodeId, ty: Type, of
         lanes.splat(narrow)
     };
     let induction = extensions.get(&node).cloned().map(|(start, step)| Node::Induction { start, step });
-let value = match induction.unwrap_or_else(|| lanes.body.graph[node].clone()) {
+    let value = match induction.unwrap_or_else(|| lanes.body.graph[node].clone()) {
         Node::Induction { start, step } => {
             let [start, step] = [&start + &step.scaled(offset), step].map(|poly| lanes.invariant(&poly));
             let (first, numbers) = (lanes.first, lanes.constants(ty, |lane| lane as u64));
@@ -141,8 +151,16 @@ impl Strategy for Differences {
     fn emit(&self, lanes: &mut Lanes) {
         for &(node, degree) in &self.polynomials {
             let (ty, degree) = (lanes.register(lanes.body.graph.ty(node)), degree as usize);
-            let sampled =
-                |part: usize| sample(lanes, &self.extensions, node, ty, (part * usize::from(ty.lanes)) as i64, &mut FxHashMap::default());
+            let sampled = |part: usize| {
+                sample(
+                    lanes,
+                    &self.extensions,
+                    node,
+                    ty,
+                    (part * usize::from(ty.lanes)) as i64,
+                    &mut FxHashMap::default(),
+                )
+            };
             let mut table: Vec<Operand> = (0..=degree).map(sampled).collect();
             for at in (1..=degree).flat_map(|order| (order..=degree).rev()) {
                 table[at] = lanes.before().op(Op::Sub, &[table[at], table[at - 1]]);

@@ -35,7 +35,12 @@ impl Remainder {
         let is_narrow = |id: NodeId| graph.fits(id, 32, false) || (signed && graph.fits(id, 32, true));
         let shifts = graph.constant(divisor).is_some_and(|it| it.bits.is_power_of_two());
         let is_wide = graph.ty(node) == Type::I64 && !graph.is_uniform(dividend) && !is_narrow(dividend);
-        (is_wide && graph.is_uniform(divisor) && is_narrow(divisor) && !shifts).then_some(Remainder { node, dividend, divisor, signed })
+        (is_wide && graph.is_uniform(divisor) && is_narrow(divisor) && !shifts).then_some(Remainder {
+            node,
+            dividend,
+            divisor,
+            signed,
+        })
     }
 
     fn emit(&self, lanes: &mut Lanes) {
@@ -82,10 +87,12 @@ impl Remainder {
 
 pub fn recognize(body: &mut Body, _: &[Cycle], context: &Context) -> Option<Box<dyn Strategy>> {
     let graph = &body.graph;
-    let found: Vec<Remainder> = graph.reachable(body.roots(&[])).into_iter().filter_map(|node| Remainder::of(graph, node)).collect();
+    let found: Vec<Remainder> =
+        graph.reachable(body.roots(&[])).into_iter().filter_map(|node| Remainder::of(graph, node)).collect();
     // The strategy of a cycle might be asked for a dividend while it waits for a remainder.
     let is_free = |it: &Remainder| !body.cycles.iter().any(|cycle| graph.depends_on(it.node, cycle.current));
-    (context.allows(&TECHNIQUE) && !found.is_empty() && found.iter().all(is_free)).then(|| Box::new(Remainders(found)) as _)
+    (context.allows(&TECHNIQUE) && !found.is_empty() && found.iter().all(is_free))
+        .then(|| Box::new(Remainders(found)) as _)
 }
 
 impl Strategy for Remainders {
@@ -110,7 +117,6 @@ impl Strategy for Remainders {
     }
 
     fn emit(&self, lanes: &mut Lanes) {
-        
         self.0.iter().for_each(|remainder| remainder.emit(lanes));
     }
 }
