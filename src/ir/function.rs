@@ -58,6 +58,8 @@ pub enum Role {
     Main,
     /// It runs only a few iterations, so set-up in front of it does not pay.
     Leftover,
+    /// It takes the runs that are too short for a faster version, which may still be dozens of iterations.
+    Short,
     /// It runs when a run-time test fails, and is worth no further copies.
     Fallback,
 }

@@ -369,7 +369,8 @@ impl<'s> Parser<'s> {
         self.expect(":")?;
         let mut mark = None;
         if self.eat_word("loop") {
-            let role = self.eat_choice(&[("leftover", Role::Leftover), ("fallback", Role::Fallback)]);
+            let role =
+                self.eat_choice(&[("leftover", Role::Leftover), ("short", Role::Short), ("fallback", Role::Fallback)]);
             let iterations = if self.eat_word("times") { self.count()?.max(1) as u32 } else { 1 };
             mark = Some((role.unwrap_or_default(), iterations, self.eat_word("apart")));
         }

@@ -221,6 +221,7 @@ impl<'a> Printer<'a> {
             text += match mark.role {
                 Role::Main => " loop",
                 Role::Leftover => " loop leftover",
+                Role::Short => " loop short",
                 Role::Fallback => " loop fallback",
             };
             if mark.iterations != 1 {

@@ -30,10 +30,12 @@ pub fn split_edge(function: &mut Function, edge: EdgeId) -> BlockId {
     middle
 }
 
-/// Gives `role` to the main loops whose headers are among `blocks`.
+/// Gives `role` to the main and the short loops whose headers are among `blocks`.
 pub fn set_role(function: &mut Function, blocks: impl IntoIterator<Item = BlockId>, role: Role) {
     for block in blocks {
-        if let Some(mark) = function.blocks[block].mark.as_mut().filter(|mark| mark.role == Role::Main) {
+        if let Some(mark) =
+            function.blocks[block].mark.as_mut().filter(|mark| matches!(mark.role, Role::Main | Role::Short))
+        {
             mark.role = role;
         }
     }

@@ -8,7 +8,7 @@ use super::tidy::{edge_taken, take_edge};
 use crate::analysis::flow::{Access, Aliases, Object};
 use crate::analysis::{EdgeId, Evolution, Loop, LoopId, Structure, Trips};
 use crate::context::{Context, Technique};
-use crate::ir::{BlockId, Builder, Exit, Function, Inst, Kind, Op, Place, Role};
+use crate::ir::{BlockId, Builder, Exit, Function, Inst, Kind, LoopMark, Op, Place, Role};
 use crate::transform::edit::set_role;
 
 pub const FULLY: Technique = Technique {
@@ -149,13 +149,16 @@ pub fn partly(function: &mut Function, context: &mut Context) -> bool {
         candidates.iter().filter_map(|&id| evolution.sole_trips(function, id)).filter(is_cheap).collect();
     for trips in &plans {
         let natural = &structure.loops[trips.id];
-        let loc = natural.mark(function).loc;
+        let LoopMark { loc, role, .. } = natural.mark(function);
         let mut builder = Builder::new(function, natural.preheader(), loc);
         let count = trips.emit(&evolution, &mut builder);
         let rounds = builder.op_with(Op::LShr, count, FACTOR.ilog2().into());
         run_ahead(function, natural, rounds, FACTOR, &[trips.test.exit]);
         set_role(function, [natural.header], Role::Leftover);
-        context.remark(&PARTLY, loc, format!("unrolled {FACTOR} times"));
+        if role == Role::Main {
+            context.remark(&PARTLY, loc, format!("unrolled {FACTOR} times"));
+        }
+        context.fired(&PARTLY);
     }
     !plans.is_empty()
 }
@@ -171,7 +174,7 @@ fn is_tiny(function: &Function, natural: &Loop) -> bool {
     let params = &function.blocks[natural.header].params;
     let shifts =
         natural.carried(function).iter().filter_map(|it| it.next.var()).filter(|next| params.contains(next)).count();
-    (mark.role, mark.iterations) == (Role::Main, 1)
+    matches!((mark.role, mark.iterations), (Role::Main | Role::Short, 1))
         && natural.blocks.len() <= 2
         && !function.blocks[natural.header].cold
         && size(function, natural) <= LARGEST_REPEATED + SHIFT_BONUS * shifts.min(8)

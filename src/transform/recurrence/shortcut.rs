@@ -5,6 +5,9 @@ use crate::ir::{
     BlockId, Builder, Const, Edge, Exit, Function, Inst, LoopMark, Op, Operand, Role, Terminator, Type, Var,
 };
 
+/// A loop that keeps more iterations than this for itself is still worth unrolling.
+const MOST_LEFT_OVER: u64 = 8;
+
 pub fn instructions<'f>(function: &'f Function, natural: &'f Loop) -> impl Iterator<Item = &'f Inst> {
     natural.blocks.iter().flat_map(|&block| &function.blocks[block].insts)
 }
@@ -149,6 +152,7 @@ impl<'a> Shortcut<'a> {
             let long = seems_long(&mut builder, self.evolution, self.trips, least);
             builder.branch(long, self.start, self.entry);
         }
-        builder.function.blocks[natural.header].mark = Some(self.mark);
+        let role = if least > MOST_LEFT_OVER && self.trips.constant().is_none() { Role::Short } else { Role::Leftover };
+        builder.function.blocks[natural.header].mark = Some(LoopMark { role, ..self.mark });
     }
 }

@@ -330,7 +330,7 @@ fn indexes_memory(function: &Function, natural: &Loop, cycle: &Cycle) -> bool {
 
 pub fn count(function: &mut Function, evolution: &Evolution, id: LoopId, _: &Context) -> Option<String> {
     let natural = &evolution.structure.loops[id];
-    let mark = Some(natural.mark(function)).filter(|mark| mark.role != Role::Leftover)?;
+    let mark = Some(natural.mark(function)).filter(|mark| matches!(mark.role, Role::Main | Role::Fallback))?;
     let (mut cycles, trips) = find_cycles(function, evolution, id)?;
     cycles.retain(Cycle::divides);
     if cycles.is_empty() || trips.constant().is_some_and(|count| count < FEWEST_FOR_COUNTERS) {

@@ -31,7 +31,7 @@ pub fn assemble(function: &mut Function, plan: &mut Plan) {
     *natural.entries[0].get_mut(function) = start.into();
     // With other strides than 1, the scalar loop still does all the work.
     if plan.body.unit_strides.is_empty() {
-        set_role(function, [natural.header], Role::Leftover);
+        set_role(function, [natural.header], if plan.least_iterations() > 0 { Role::Short } else { Role::Leftover });
     }
 
     let mut builder = Builder::new(function, start, mark.loc);

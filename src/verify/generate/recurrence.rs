@@ -237,8 +237,8 @@ fn bit_scans(k: &mut Kernel) {
         let nonzero = if ty.signed { "x > 0" } else { k.pick(&["x", "x != 0", "x > 0", "x > 1", "x >= 16"]) };
         let shift = k.pick(&["x >>= 1", "x >>= 1", "x /= 2", "x >>= 4", "x >>= 7"]);
         match k.between(0, 11) {
-11 => emit!(k, "do {tally} while (x &= x - 1);"),
-0 | 1 => emit!(k, "while ({nonzero}) {{\n{tally}\n{shift};\n}}"),
+            11 => emit!(k, "do {tally} while (x &= x - 1);"),
+            0 | 1 => emit!(k, "while ({nonzero}) {{\n{tally}\n{shift};\n}}"),
             2 => emit!(k, "do {{\n{tally}\n{shift};\n}} while ({nonzero});"),
             3 => emit!(k, "for (; {nonzero}; {}) {tally}", k.pick(&["x &= x - 1", "x -= x & -x", "x ^= x & -x"])),
             4 => emit!(k, "while (x && {}) {{\n{tally}\nx >>= 1;\n}}", k.pick(&["!(x & 1)", "x % 2 == 0"])),

@@ -26,7 +26,7 @@ const WIDEST_STRIDE: usize = 16;
 enum Fate {
     Induction,
     /// It loses its lowest set bit each time.
-Cleared,
+    Cleared,
     Shift(Op, usize),
     /// Each iteration applies `op` with `amount`: always, or where the bit, perhaps inverted, is set.
     Tally {
@@ -40,7 +40,9 @@ Cleared,
 enum Count {
     Tests(Vec<Condition>),
     /// One for each set bit of the input, but perhaps not for the highest.
-SetBits { spares_highest: bool },
+    SetBits {
+        spares_highest: bool,
+    },
 }
 
 struct Plan {
@@ -197,7 +199,8 @@ fn clearing_plan(algebra: Algebra) -> Option<Plan> {
     if let Some((extension @ (Op::ZExt | Op::SExt), &[narrow])) = algebra.operation(tested) {
         (tested, is_signed) = (narrow, is_signed && extension == Op::SExt);
     }
-    let driver = *carried.iter().find(|it| [it.var.into(), it.next].contains(&tested) && drops_lowest_bit(algebra, **it))?;
+    let driver =
+        *carried.iter().find(|it| [it.var.into(), it.next].contains(&tested) && drops_lowest_bit(algebra, **it))?;
     let fate = |it: &Carried| match tally(algebra, *it) {
         _ if it.var == driver.var => Some(Fate::Cleared),
         _ if algebra.is_induction(it.var, id) => Some(Fate::Induction),
@@ -211,7 +214,8 @@ fn clearing_plan(algebra: Algebra) -> Option<Plan> {
         is_fixed: true,
     };
     let most = input.ty.bits() as usize;
-    let (count, fates) = (Count::SetBits { spares_highest: tested == driver.next }, carried.iter().map(fate).collect::<Option<_>>()?);
+    let (count, fates) =
+        (Count::SetBits { spares_highest: tested == driver.next }, carried.iter().map(fate).collect::<Option<_>>()?);
     Some(Plan { inputs: vec![input], count, most, fates, ends: !is_signed, assumes_nonnegative: is_signed })
 }
 
@@ -277,9 +281,9 @@ impl Plan {
     fn emit_count(&self, builder: &mut Builder, values: &[Operand]) -> Operand {
         let Count::Tests(conditions) = &self.count else {
             let remaining = self.emit_remaining_bit(builder, values[0]);
-let cleared = builder.op(Op::Xor, &[values[0], remaining]);
-let cleared = builder.resize(cleared, self.ty(), false);
-return builder.op(Op::Popcnt, &[cleared]);
+            let cleared = builder.op(Op::Xor, &[values[0], remaining]);
+            let cleared = builder.resize(cleared, self.ty(), false);
+            return builder.op(Op::Popcnt, &[cleared]);
         };
         let counts: Vec<Operand> =
             conditions.iter().map(|it| it.emit(builder, values, self.ty(), self.most as u32)).collect();
@@ -287,17 +291,17 @@ return builder.op(Op::Popcnt, &[cleared]);
     }
 
     /// What is left of `value` once its set bits are counted.
-fn emit_remaining_bit(&self, builder: &mut Builder, value: Operand) -> Operand {
-let ty = builder.type_of(value);
-if !matches!(self.count, Count::SetBits { spares_highest: true }) {
-return Operand::int(ty, 0);
-}
-let zeros = builder.op(Op::Clz, &[value]);
-let highest = builder.op(Op::LShr, &[Operand::int(ty, 1 << (ty.bits() - 1)), zeros]);
-builder.op(Op::And, &[value, highest])
-}
+    fn emit_remaining_bit(&self, builder: &mut Builder, value: Operand) -> Operand {
+        let ty = builder.type_of(value);
+        if !matches!(self.count, Count::SetBits { spares_highest: true }) {
+            return Operand::int(ty, 0);
+        }
+        let zeros = builder.op(Op::Clz, &[value]);
+        let highest = builder.op(Op::LShr, &[Operand::int(ty, 1 << (ty.bits() - 1)), zeros]);
+        builder.op(Op::And, &[value, highest])
+    }
 
-/// Shifts `count` times, which may move every bit out.
+    /// Shifts `count` times, which may move every bit out.
     fn emit_shift(&self, builder: &mut Builder, op: Op, value: Operand, count: Operand, stride: usize) -> Operand {
         let (wide, count) = (builder.resize(value, Type::I64, op == Op::AShr), builder.resize(count, Type::I64, false));
         let amount = builder.op_with(Op::Mul, count, stride as i64);

@@ -131,4 +131,3 @@ pub fn flag_walk(flags: &[Word], inputs: &[Input]) -> Option<(Walk, bool)> {
     };
     Some(([true, false].into_iter().filter_map(|rises| Walk::from(first, rises, inputs)).find(follows)?, negated))
 }
-
