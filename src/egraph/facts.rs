@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use egg::{Analysis, DidMerge, EGraph, Id};
+use egg::{Analysis, DidMerge, EClass, EGraph, Id};
 use smallvec::SmallVec;
 
 use super::known::Known;
@@ -27,6 +27,7 @@ pub struct FactFinder {
     pub structure: Arc<Structure>,
 }
 
+pub type Class = EClass<Node, Facts>;
 pub type Classes = EGraph<Node, FactFinder>;
 
 /// The first point at which a node can be computed; `None` if its operands never exist together.

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use egg::Id;
 use smallvec::{SmallVec, smallvec};
 
+use super::facts::Class;
 use super::graph::Graph;
 use super::known::Known;
 use super::node::{Label, Node, Point};
@@ -34,6 +35,19 @@ pub fn is_permitted(equation: &Equation, settings: &Settings) -> bool {
         Condition::Contract => settings.contract,
         _ => true,
     })
+}
+
+/// A quick look at the classes of a node's operands, which rules out most equations.
+pub fn may_match(equation: &Equation, node: &Node, operands: &[&Class]) -> bool {
+    let fits = |(pattern, class): (&Pattern, &&Class)| match (pattern.head, class.data.known.constant()) {
+        (Head::Variable(index), None) => !equation.conditions.contains(&Condition::Constant(index)),
+        (Head::Variable(_) | Head::Op(Op::Splat), _) => true,
+        (Head::Literal(literal), constant) => constant.is_some_and(|it| literal.at(it.ty) == Some(it)),
+        (head, constant) => constant.is_none() && class.iter().any(|node| head_of(node.label) == Some(head)),
+    };
+    let patterns = equation.left.operands.iter();
+    patterns.clone().zip(operands).all(fits)
+        || (node.label.op().is_some_and(Op::is_commutative) && patterns.rev().zip(operands).all(fits))
 }
 
 /// Adds to `found` the matches that start at `node` of `class`.

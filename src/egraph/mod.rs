@@ -1,6 +1,7 @@
 //! Equality saturation: pure values leave the control-flow graph as terms, rules add their equals, and the cheapest
 //! program among them is written back. Effects stay in a skeleton, so nothing here can drop, copy or reorder one.
 
+mod agenda;
 mod build;
 mod computed;
 pub mod extract;
@@ -29,12 +30,14 @@ use crate::cost::CostTable;
 use crate::ir::Function;
 use extract::{Extraction, Menu};
 use rules::Rule;
+use saturate::Saturation;
 
 /// A function as a skeleton and a graph of terms.
 #[derive(Clone)]
 pub struct Terms {
     pub graph: Graph,
     pub skeleton: Arc<Skeleton>,
+    saturation: Saturation,
 }
 
 /// The rules that `settings` leave on.
@@ -56,12 +59,17 @@ impl Terms {
         let widen =
             rules.iter().any(|rule| rule.name == computed::WIDEN_COUNTER).then(|| computed::WIDEN_COUNTER.into());
         let (graph, skeleton) = build::build(function, widen, explain);
-        Terms { graph, skeleton: Arc::new(skeleton) }
+        Terms { graph, saturation: Saturation::new(&skeleton), skeleton: Arc::new(skeleton) }
+    }
+
+    /// Lets rules apply to a term that the program does not need.
+    pub fn want(&mut self, class: Id) {
+        self.saturation.wanted.push(class);
     }
 
     /// One round of `rules`.
     pub fn step(&mut self, rules: &[&Rule]) -> Applications {
-        saturate::round(&mut self.graph, &self.skeleton, rules)
+        self.saturation.round(&mut self.graph, &self.skeleton, rules)
     }
 
     pub fn is_out_of_budget(&self) -> bool {

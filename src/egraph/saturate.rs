@@ -4,8 +4,11 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use egg::Id;
+use smallvec::SmallVec;
 
+use super::agenda::Agenda;
 use super::computed;
+use super::facts::Class;
 use super::graph::Graph;
 use super::matcher::{self, Match};
 use super::node::Node;
@@ -17,6 +20,8 @@ pub const MOST_ROUNDS: usize = 8;
 /// The graph may grow to a fixed allowance, plus so many nodes for each of the source's.
 const ALLOWANCE: usize = 3000;
 const GROWTH: usize = 5;
+/// A sum is worked out again after a change this near it.
+const COMPUTED_REACH: usize = 2;
 
 /// How many equalities each rule added.
 pub type Applications = BTreeMap<Arc<str>, usize>;
@@ -25,43 +30,55 @@ pub fn node_budget(skeleton: &Skeleton) -> usize {
     ALLOWANCE + GROWTH * skeleton.source_size
 }
 
-/// Applies each of `rules` wherever it matches now. The hottest terms come first, in case the budget runs out.
-pub fn round(graph: &mut Graph, skeleton: &Skeleton, rules: &[&Rule]) -> Applications {
-    let budget = node_budget(skeleton);
-    let equations: Vec<(Arc<str>, &Equation)> =
-        rules.iter().filter_map(|rule| Some((rule.name.as_str().into(), rule.equation.as_ref()?))).collect();
-    let classes = hottest_first(graph, skeleton);
-    let mut applications = Applications::new();
-    for (index, found) in search(graph, &equations, &classes, budget) {
-        let (name, equation) = &equations[index];
-        if graph.size() < budget && found.apply(graph, skeleton, equation, name) == Some(true) {
-            *applications.entry(name.clone()).or_default() += 1;
-        }
-    }
-    graph.classes.rebuild();
-    for rule in rules.iter().filter(|rule| rule.equation.is_none()) {
-        let name: Arc<str> = rule.name.as_str().into();
-        let classes = hottest_first(graph, skeleton);
-        let added = computed::apply(&mut computed::Work { graph, skeleton, rule: &name, classes: &classes, budget });
-        if added > 0 {
-            applications.insert(name, added);
-            graph.classes.rebuild();
-        }
-    }
-    applications
+/// What one round leaves for the next.
+#[derive(Clone)]
+pub struct Saturation {
+    /// Rules apply to these classes and to what they are made of.
+    pub wanted: Vec<Id>,
+    /// The rules of the last round. With other rules, all classes are looked at anew.
+    rules: Vec<Arc<str>>,
+    for_equations: Agenda,
+    for_computed: Agenda,
 }
 
-/// The classes that are not constant.
-fn hottest_first(graph: &Graph, skeleton: &Skeleton) -> Vec<Id> {
-    let open = graph.classes.classes().filter(|class| class.data.known.constant().is_none());
-    let heat = |id: Id| graph.level(id).map_or(0, |natural| skeleton.loops[natural.index()].frequency as u64);
-    let mut classes: Vec<(u64, Id)> = open.map(|class| (!heat(class.id), class.id)).collect();
-    classes.sort_unstable();
-    classes.into_iter().map(|(_, id)| id).collect()
+impl Saturation {
+    pub fn new(skeleton: &Skeleton) -> Saturation {
+        let wanted = skeleton.all_roots().map(|(_, root)| root.class).collect();
+        Saturation { wanted, rules: Vec::new(), for_equations: Agenda::default(), for_computed: Agenda::default() }
+    }
+
+    /// Applies each of `rules` wherever it matches now. The hottest terms come first, in case the budget runs out.
+    pub fn round(&mut self, graph: &mut Graph, skeleton: &Skeleton, rules: &[&Rule]) -> Applications {
+        if !self.rules.iter().map(|name| &**name).eq(rules.iter().map(|rule| &rule.name)) {
+            self.rules = rules.iter().map(|rule| rule.name.as_str().into()).collect();
+            (self.for_equations, self.for_computed) = Default::default();
+        }
+        let (named, budget) = (self.rules.iter().zip(rules), node_budget(skeleton));
+        let equations: Vec<(&Arc<str>, &Equation)> =
+            named.clone().filter_map(|(name, rule)| Some((name, rule.equation.as_ref()?))).collect();
+        let reach = equations.iter().map(|(_, equation)| equation.left.depth()).max().unwrap_or(0);
+        let classes = self.for_equations.next(graph, skeleton, &self.wanted, reach);
+        let mut applications = Applications::new();
+        for (index, found) in search(graph, &equations, &classes, budget) {
+            let (name, equation) = equations[index];
+            if graph.size() < budget && found.apply(graph, skeleton, equation, name) == Some(true) {
+                *applications.entry(name.clone()).or_default() += 1;
+            }
+        }
+        graph.classes.rebuild();
+
+        let classes = self.for_computed.next(graph, skeleton, &self.wanted, COMPUTED_REACH);
+        let mut work = computed::Work::new(graph, skeleton, classes, budget);
+        for (name, _) in named.filter(|(_, rule)| rule.equation.is_none()) {
+            applications.extend(Some((name.clone(), work.apply(name))).filter(|&(_, added)| added > 0));
+        }
+        graph.classes.rebuild();
+        applications
+    }
 }
 
 /// The matches, each with the index of its equation.
-fn search(graph: &Graph, equations: &[(Arc<str>, &Equation)], classes: &[Id], budget: usize) -> Vec<(usize, Match)> {
+fn search(graph: &Graph, equations: &[(&Arc<str>, &Equation)], classes: &[Id], budget: usize) -> Vec<(usize, Match)> {
     let slot =
         |head: Head| if let Head::Op(op) = head { op as usize } else { Op::ALL.len() + usize::from(head == Head::Rec) };
     let mut by_head = vec![Vec::new(); Op::ALL.len() + 2];
@@ -71,7 +88,8 @@ fn search(graph: &Graph, equations: &[(Arc<str>, &Equation)], classes: &[Id], bu
     let (mut matches, mut found) = (Vec::new(), Vec::new());
     for &class in classes {
         for node in graph.nodes(class) {
-            for &index in candidates(node) {
+            let operands: SmallVec<[&Class; 3]> = node.operands.iter().map(|&operand| &graph.classes[operand]).collect();
+            for &index in candidates(node).iter().filter(|&&index| matcher::may_match(equations[index].1, node, &operands)) {
                 matcher::search(graph, equations[index].1, class, node, &mut found);
                 matches.extend(found.drain(..).map(|found| (index, found)));
             }

@@ -15,8 +15,9 @@ pub fn floats(inst: &Inst) -> bool {
 #[derive(Clone, Copy, Debug)]
 pub struct Root {
     pub class: Id,
-    /// It is the address of a load or a store, so an addressing mode can do part of its work.
-    pub is_address: bool,
+    /// For the address of a load or a store, where an addressing mode does part of the work: a constant that is
+    /// added to the class. Accesses a constant apart share one class, which keeps the graph small.
+    pub offset: Option<i32>,
 }
 
 /// An exit whose loop is sure to go round `trips` times before it is taken, unless another exit is taken first.

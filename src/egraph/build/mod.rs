@@ -171,16 +171,23 @@ impl Translator<'_> {
         let mut roots = Vec::new();
         for inst in function.blocks[block].insts.iter().filter(|inst| !floats(inst)) {
             let accesses = !matches!(inst.kind, Kind::Call(_) | Kind::Alloca | Kind::StackRestore | Kind::VaStart);
-            let operands = inst.operands.iter().enumerate();
-            roots.extend(
-                operands.map(|(at, &operand)| Root {
-                    class: self.operand(operand, block),
-                    is_address: accesses && at == 0,
-                }),
-            );
+            for (at, &operand) in inst.operands.iter().enumerate() {
+                let (operand, offset) = if accesses && at == 0 { self.displaced(operand) } else { (operand, None) };
+                roots.push(Root { class: self.operand(operand, block), offset });
+            }
         }
         let uses = function.blocks[block].terminator.uses();
-        roots.extend(uses.map(|operand| Root { class: self.operand(operand, block), is_address: false }));
+        roots.extend(uses.map(|operand| Root { class: self.operand(operand, block), offset: None }));
         roots
+    }
+
+    /// An address without the constant that is added to it last, and that constant.
+    fn displaced(&self, address: Operand) -> (Operand, Option<i32>) {
+        match self.structure.definitions.operation(self.function, address) {
+            Some((Op::Add, &[base, Operand::Const(offset)])) if i32::try_from(offset.signed()).is_ok() => {
+                (base, Some(offset.signed() as i32))
+            }
+            _ => (address, Some(0)),
+        }
     }
 }

@@ -1,9 +1,10 @@
 //! Rules that write a linear combination another way.
 
 use egg::Id;
+use rustc_hash::FxHashMap;
 
 use super::Work;
-use super::sum::{Sum, Sums, add_scaled};
+use super::sum::{Sum, add_scaled};
 use crate::analysis::LoopId;
 use crate::egraph::graph::Graph;
 use crate::ir::{Const, Op, Type};
@@ -11,22 +12,9 @@ use crate::ir::{Const, Op, Type};
 /// How many of a loop's counters the others are written in.
 const MOST_COUNTERS: usize = 4;
 
-/// The integer classes, with their sums. The shallow ones are worked out first, so that no recursion goes deep.
-fn sums(work: &Work) -> (Sums, Vec<(Id, Sum)>) {
-    let graph = &*work.graph;
-    let integers =
-        || work.classes.iter().copied().filter(|&id| graph.type_of(id).is_int() && graph.type_of(id) != Type::I1);
-    let mut by_height: Vec<Id> = integers().collect();
-    by_height.sort_by_key(|&id| graph.classes[id].data.height);
-    let mut sums = Sums::default();
-    by_height.into_iter().for_each(|id| drop(sums.of(graph, id)));
-    let all = integers().map(|id| (id, sums.of(graph, id))).collect();
-    (sums, all)
-}
-
 pub fn regroup(work: &mut Work) -> usize {
     let mut added = 0;
-    for (class, sum) in sums(work).1 {
+    for (class, sum) in work.classes.clone() {
         added += work.equate(class, |graph| sum.build(graph, true));
         if sum.len() > 2 && sum.constant() != 0 {
             added += work.equate(class, |graph| sum.build(graph, false));
@@ -37,16 +25,11 @@ pub fn regroup(work: &mut Work) -> usize {
 
 /// Writes each induction variable of an innermost loop as `invariant + factor * counter + constant`.
 pub fn share_counter(work: &mut Work) -> usize {
-    let (mut sums, all) = sums(work);
-    let loops = &work.graph.structure().loops;
-    let counters: Vec<Vec<Sum>> = loops
-        .ids()
-        .map(|id| if loops[id].children.is_empty() { counters_of(work, &mut sums, id) } else { Vec::new() })
-        .collect();
+    let mut counters: FxHashMap<LoopId, Vec<Sum>> = FxHashMap::default();
     let mut added = 0;
-    for (class, sum) in all.into_iter().filter(|(_, sum)| !sum.ty.is_vector()) {
-        let Some(id) = work.graph.level(class) else { continue };
-        for counter in counters[id.index()].iter().filter(|counter| counter.ty == sum.ty) {
+    for (class, sum) in work.classes.clone().into_iter().filter(|(_, sum)| !sum.ty.is_vector()) {
+        let Some(id) = work.graph.level(class).filter(|&id| work.graph.structure().loops[id].children.is_empty()) else { continue };
+        for counter in counters.entry(id).or_insert_with(|| counters_of(work, id)).iter().filter(|counter| counter.ty == sum.ty) {
             if let Some(factor @ (-1 | 1 | 2 | 4 | 8)) = sum.step(id).ratio(&counter.step(id)) {
                 added += work.equate(class, |graph| in_terms_of(graph, &sum, counter, factor));
             }
@@ -56,10 +39,10 @@ pub fn share_counter(work: &mut Work) -> usize {
 }
 
 /// The source's counters, each as it is and starting from 0.
-fn counters_of(work: &Work, sums: &mut Sums, id: LoopId) -> Vec<Sum> {
+fn counters_of(work: &mut Work, id: LoopId) -> Vec<Sum> {
     let mut counters: Vec<Sum> = Vec::new();
     for &class in &work.skeleton.loops[id.index()].counters {
-        let sum = sums.of(work.graph, class);
+        let sum = work.sums.of(work.graph, class);
         let stepping = sum.only(|product| product.counter == Some(id));
         let is_twin = |other: &Sum| other.without_constant() == sum.without_constant();
         if stepping.len() > 0 && !counters.iter().any(is_twin) {

@@ -35,8 +35,8 @@ const PROHIBITIVE: f64 = 1e4;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Want {
     Value(Id),
-    /// The class as the address of an access in this loop. Each access gets its own copy of the addressing mode.
-    Address(Id, Option<LoopId>),
+    /// The class plus an offset, as the address of an access in this loop. Each access gets a copy of the mode.
+    Address(Id, i32, Option<LoopId>),
     /// A new induction variable, with its initial value and its step.
     Counter(LoopId, [Id; 2]),
     /// The class for the test at the bottom of its loop, where the counters have taken their steps.
@@ -93,8 +93,10 @@ impl Menu {
             Writer { graph, skeleton, costs, avoided, source, last_tests: last_tests(graph, skeleton), menu };
         for (block, root) in skeleton.all_roots() {
             let (class, level) = (graph.find(root.class), graph.structure().loops.innermost(block));
-            let item =
-                if root.is_address { writer.item(Want::Address(class, level)) } else { writer.value(class, level) };
+            let item = match root.offset {
+                Some(offset) => writer.item(Want::Address(class, offset, level)),
+                None => writer.value(class, level),
+            };
             writer.menu.roots.push(item);
         }
         let mut done = 0;
@@ -146,7 +148,7 @@ impl<'a> Writer<'a> {
         *self.menu.index.entry(want).or_insert_with(|| {
             let (class, level) = match want {
                 Want::Value(class) | Want::Last(class) => (class, self.graph.level(class)),
-                Want::Address(class, level) => (class, level),
+                Want::Address(class, _, level) => (class, level),
                 Want::Counter(id, [class, _]) | Want::Register(class, id) => (class, Some(id)),
             };
             self.menu.items.push(Item { want, ty: self.graph.type_of(class), level, ways: Vec::new() });
@@ -179,10 +181,12 @@ impl<'a> Writer<'a> {
                 [kept].into_iter().chain(nodes.into_iter().flat_map(|node| self.next_values(node, 0.0))).collect()
             }
             Want::Register(class, _) => vec![way(Recipe::Same, &[self.item(Want::Value(class))], REGISTER)],
-            Want::Address(class, _) => {
-                let whole = Way { is_source: true, ..way(Recipe::Same, &[self.value(class, level)], 0.0) };
+            Want::Address(class, offset, _) => {
+                let whole = Mode { base: class, index: None, offset: offset.into() };
                 let modes = if self.has_modes() { self.modes(class) } else { Vec::new() };
-                [whole].into_iter().chain(modes.into_iter().map(|mode| self.mode(mode, level, 0.0))).collect()
+                let displaced = modes.into_iter().map(|mode| Mode { offset: mode.offset + whole.offset, ..mode });
+                let source = Way { is_source: true, ..self.mode(whole, level, 0.0) };
+                [source].into_iter().chain(displaced.map(|mode| self.mode(mode, level, NUDGE))).collect()
             }
             Want::Counter(id, [initial, step]) => {
                 let (ty, is_outer) = (self.graph.type_of(step), !self.graph.structure().loops[id].children.is_empty());

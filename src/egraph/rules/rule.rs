@@ -53,6 +53,11 @@ pub struct Pattern {
 }
 
 impl Pattern {
+    /// How far below its root it looks.
+    pub fn depth(&self) -> usize {
+        self.operands.iter().map(|operand| operand.depth() + 1).max().unwrap_or(0)
+    }
+
     /// It and all its parts, each before its operands.
     pub fn parts(&self) -> Vec<&Pattern> {
         std::iter::once(self).chain(self.operands.iter().flat_map(Pattern::parts)).collect()

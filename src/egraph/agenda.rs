@@ -1,0 +1,47 @@
+//! Which classes a round has to look at: those that the program needs, and near which something has changed.
+
+use egg::Id;
+
+use super::facts::Facts;
+use super::graph::Graph;
+use super::skeleton::Skeleton;
+
+#[derive(Clone, Default)]
+pub struct Agenda {
+    /// The size and the facts of each class when it was last looked at.
+    seen: Vec<Option<(usize, Facts)>>,
+}
+
+impl Agenda {
+    /// The classes below `roots` that have a change within `reach` levels of them, the hottest first. No constants.
+    pub fn next(&mut self, graph: &Graph, skeleton: &Skeleton, roots: &[Id], reach: usize) -> Vec<Id> {
+        self.seen.resize(graph.size(), None);
+        let mut is_due = vec![false; graph.size()];
+        let mut is_needed = vec![false; graph.size()];
+        let (mut classes, mut edges) = (Vec::new(), Vec::new());
+        let mut stack: Vec<Id> = roots.iter().map(|&root| graph.find(root)).collect();
+        while let Some(id) = stack.pop() {
+            if std::mem::replace(&mut is_needed[usize::from(id)], true) {
+                continue;
+            }
+            let class = &graph.classes[id];
+            let is_constant = class.data.known.constant().is_some();
+            let state = Some((if is_constant { 0 } else { class.len() }, class.data));
+            is_due[usize::from(id)] = std::mem::replace(&mut self.seen[usize::from(id)], state) != state;
+            if !is_constant {
+                let operands = class.nodes.iter().flat_map(|node| &node.operands);
+                edges.extend(operands.clone().map(|&operand| (usize::from(id), usize::from(operand))));
+                stack.extend(operands);
+                classes.push(id);
+            }
+        }
+        for _ in 0..reach {
+            let below = is_due.clone();
+            edges.iter().for_each(|&(user, operand)| is_due[user] |= below[operand]);
+        }
+        classes.retain(|&id| is_due[usize::from(id)]);
+        let heat = |id: Id| graph.level(id).map_or(0, |natural| skeleton.loops[natural.index()].frequency as u64);
+        classes.sort_by_cached_key(|&id| (!heat(id), id));
+        classes
+    }
+}
