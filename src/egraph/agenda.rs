@@ -15,9 +15,10 @@ pub struct Agenda {
 impl Agenda {
     /// The classes below `roots` that have a change within `reach` levels of them, the hottest first. No constants.
     pub fn next(&mut self, graph: &Graph, skeleton: &Skeleton, roots: &[Id], reach: usize) -> Vec<Id> {
-        self.seen.resize(graph.size(), None);
-        let mut is_due = vec![false; graph.size()];
-        let mut is_needed = vec![false; graph.size()];
+        let ids = graph.classes.nodes().len();
+        self.seen.resize(ids, None);
+        let mut is_due = vec![false; ids];
+        let mut is_needed = vec![false; ids];
         let (mut classes, mut edges) = (Vec::new(), Vec::new());
         let mut stack: Vec<Id> = roots.iter().map(|&root| graph.find(root)).collect();
         while let Some(id) = stack.pop() {

@@ -72,9 +72,13 @@ impl Analysis<Node> for FactFinder {
         // Facts contradict each other only in code that cannot run.
         ours.known = ours.known.meet(theirs.known).unwrap_or(ours.known);
         ours.height = ours.height.min(theirs.height);
-        if theirs.home.dominates(ours.home, &self.structure.dominators) {
-            ours.home = theirs.home;
-        }
+        let dominators = &self.structure.dominators;
+        ours.home = match ours.home.later(theirs.home, dominators) {
+            Some(later) if later == ours.home => theirs.home,
+            Some(_) => ours.home,
+            // Congruent nodes whose operands have both moved up. Their true home follows when egg remakes them.
+            None => Point { block: dominators.common(ours.home.block, theirs.home.block), index: usize::MAX },
+        };
         DidMerge(*ours != before, *ours != theirs)
     }
 

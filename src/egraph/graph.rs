@@ -3,12 +3,13 @@
 use std::sync::Arc;
 
 use egg::{EGraph, Id};
+use smallvec::SmallVec;
 
 use super::facts::{Classes, FactFinder, home_of};
 use super::known::Known;
 use super::node::{Label, Node, Point};
 use crate::analysis::{LoopId, Structure};
-use crate::ir::{Const, Op, Type};
+use crate::ir::{Const, Op, Operand, Type, Var, simplified};
 
 #[derive(Clone)]
 pub struct Graph {
@@ -99,7 +100,18 @@ impl Graph {
 
     /// Adds an operation that cannot trap, of the type of its first operand.
     pub fn add_op(&mut self, op: Op, operands: &[Id]) -> Option<Id> {
-        self.add(Label::Op(op), self.type_of(operands[0]), operands)
+        self.add_plainly(op, self.type_of(operands[0]), operands, None)
+    }
+
+    /// Like `add_pinned`, but without the detour through `x + 0` or `2 * 3` that would take a round to undo.
+    pub fn add_plainly(&mut self, op: Op, ty: Type, operands: &[Id], pin: Option<Point>) -> Option<Id> {
+        let stand_in = |(index, &id): (usize, &Id)| self.constant(id).map_or(Var::new(index).into(), Operand::Const);
+        let stand_ins: SmallVec<[Operand; 3]> = operands.iter().enumerate().map(stand_in).collect();
+        match simplified(op, ty, &stand_ins) {
+            Some(Operand::Var(index)) => Some(operands[index.index()]),
+            Some(Operand::Const(constant)) => Some(self.add_constant(constant)),
+            None => self.add_pinned(op, ty, operands, pin),
+        }
     }
 
     /// Adds any operation. A division that may trap needs `pin`, a point from which on it is known not to.

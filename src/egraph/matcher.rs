@@ -210,11 +210,6 @@ impl Match {
             Head::Literal(literal) => return Some(graph.add_constant(literal.at(ty)?)),
             _ => {}
         }
-        // The steps to a magic number are of no use to anyone.
-        let folds = matched.len() == 0;
-        if let Some(constant) = folds.then(|| self.known(graph, pattern)?.constant()).flatten() {
-            return Some(graph.add_constant(constant));
-        }
         let label = matched.next().copied();
         let operands: SmallVec<[Id; 3]> = pattern
             .operands
@@ -223,7 +218,7 @@ impl Match {
             .collect::<Option<_>>()?;
         match (label, pattern.head) {
             (Some(label), _) => graph.add(label, ty, &operands),
-            (None, Head::Op(op)) => graph.add_pinned(op, ty, &operands, self.pin),
+            (None, Head::Op(op)) => graph.add_plainly(op, ty, &operands, self.pin),
             (None, _) => graph.add(Label::Rec(self.natural?), ty, &operands),
         }
     }

@@ -38,7 +38,7 @@ pub fn print_terms(function: &Function, symbols: &[Symbol]) -> String {
 impl<'a> View<'a> {
     /// The terms that were built for the source loop at `loc`.
     pub fn of_source(terms: &'a Terms, symbols: &'a [Symbol], loc: Option<Loc>, style: Style) -> View<'a> {
-        let Terms { graph, skeleton } = terms;
+        let Terms { graph, skeleton, .. } = terms;
         let (natural, blocks) = match loc.and_then(|loc| Region::find(&skeleton.function, graph.structure(), loc)) {
             Some(region) => (Some(region.natural), region.blocks),
             None => (None, graph.structure().cfg.order().to_vec()),

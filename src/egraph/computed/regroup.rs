@@ -16,7 +16,7 @@ pub fn regroup(work: &mut Work) -> usize {
     let mut added = 0;
     for (class, sum) in work.classes.clone() {
         added += work.equate(class, |graph| sum.build(graph, true));
-        if sum.len() > 2 && sum.constant() != 0 {
+        if sum.len() > 2 && sum.constant() != 0 && work.graph.level(class).is_some() {
             added += work.equate(class, |graph| sum.build(graph, false));
         }
     }
@@ -62,5 +62,5 @@ fn in_terms_of(graph: &mut Graph, sum: &Sum, counter: &Sum, factor: i64) -> Opti
     let (base, index) = (rest.without_constant().build(graph, true)?, counter.build(graph, true)?);
     let indexed = add_scaled(graph, base, index, factor)?;
     let offset = graph.add_constant(Const::int(sum.ty, rest.constant()));
-    if rest.constant() == 0 { Some(indexed) } else { graph.add_op(Op::Add, &[indexed, offset]) }
+    graph.add_op(Op::Add, &[indexed, offset])
 }

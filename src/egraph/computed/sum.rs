@@ -99,7 +99,7 @@ impl Sum {
 
 fn scaled(graph: &mut Graph, value: Id, factor: i64) -> Option<Id> {
     let constant = graph.add_constant(Const::int(graph.type_of(value), factor));
-    if factor == 1 { Some(value) } else { graph.add_op(Op::Mul, &[value, constant]) }
+    graph.add_op(Op::Mul, &[value, constant])
 }
 
 /// `total + factor * value`

@@ -150,6 +150,8 @@ pub fn equal(Session { state, .. }: &mut Session, argument: &str) -> Answer {
     let ty = adder.common_type(&sides).unwrap_or(Type::I64);
     let [left, right] = sides.map(|side| adder.add(&side, ty).map_err(Diagnostic::error));
     let (left, right) = (left?, right?);
+    space.terms.want(left);
+    space.terms.want(right);
     let graph = &mut space.terms.graph;
     graph.classes.rebuild();
     if graph.type_of(left) != graph.type_of(right) {
