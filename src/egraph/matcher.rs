@@ -176,6 +176,11 @@ impl Match {
 
     /// Makes the right side equal to the left, and says whether that is news.
     pub fn apply(&self, graph: &mut Graph, skeleton: &Skeleton, equation: &Equation, rule: &Arc<str>) -> Option<bool> {
+        // A second recurrence for one class would be the same, and around a cycle of sums there is no end of them.
+        let recurrence = self.natural.filter(|_| equation.right.head == Head::Rec).map(Label::Rec);
+        if recurrence.is_some_and(|label| graph.nodes(self.class).iter().any(|node| node.label == label)) {
+            return None;
+        }
         let mut right = self.instantiate(graph, skeleton, &equation.right, &mut [].iter())?;
         if let Some(pin) = self.pin {
             right = graph.add(Label::At(pin), graph.type_of(right), &[right])?;

@@ -88,8 +88,11 @@ fn search(graph: &Graph, equations: &[(&Arc<str>, &Equation)], classes: &[Id], b
     let (mut matches, mut found) = (Vec::new(), Vec::new());
     for &class in classes {
         for node in graph.nodes(class) {
-            let operands: SmallVec<[&Class; 3]> = node.operands.iter().map(|&operand| &graph.classes[operand]).collect();
-            for &index in candidates(node).iter().filter(|&&index| matcher::may_match(equations[index].1, node, &operands)) {
+            let operands: SmallVec<[&Class; 3]> =
+                node.operands.iter().map(|&operand| &graph.classes[operand]).collect();
+            for &index in
+                candidates(node).iter().filter(|&&index| matcher::may_match(equations[index].1, node, &operands))
+            {
                 matcher::search(graph, equations[index].1, class, node, &mut found);
                 matches.extend(found.drain(..).map(|found| (index, found)));
             }

@@ -28,8 +28,13 @@ pub fn share_counter(work: &mut Work) -> usize {
     let mut counters: FxHashMap<LoopId, Vec<Sum>> = FxHashMap::default();
     let mut added = 0;
     for (class, sum) in work.classes.clone().into_iter().filter(|(_, sum)| !sum.ty.is_vector()) {
-        let Some(id) = work.graph.level(class).filter(|&id| work.graph.structure().loops[id].children.is_empty()) else { continue };
-        for counter in counters.entry(id).or_insert_with(|| counters_of(work, id)).iter().filter(|counter| counter.ty == sum.ty) {
+        let Some(id) = work.graph.level(class).filter(|&id| work.graph.structure().loops[id].children.is_empty())
+        else {
+            continue;
+        };
+        for counter in
+            counters.entry(id).or_insert_with(|| counters_of(work, id)).iter().filter(|counter| counter.ty == sum.ty)
+        {
             if let Some(factor @ (-1 | 1 | 2 | 4 | 8)) = sum.step(id).ratio(&counter.step(id)) {
                 added += work.equate(class, |graph| in_terms_of(graph, &sum, counter, factor));
             }
