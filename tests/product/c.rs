@@ -33,6 +33,7 @@ fn mistakes_are_named() {
         ("struct s { int a; } v; int f(void) { return v; }", "expected `int`, found `struct s`"),
         ("const int c = 1; void f(void) { c++; }", "this is `const`"),
         ("int g(void); int x = g();", "not a constant"),
+        ("struct { int : 3; } a[] = {1};", "needs braces"),
         ("int a[2] = {[2] = 1};", "no such element"),
         ("void f(int x) { switch (x) { case 1: case 1:; } }", "already has this label"),
         ("void f(void) { goto end; }", "no label `end`"),

@@ -37,6 +37,8 @@ pub enum ExprKind {
     Read(Box<Expr>),
     Address(Box<Expr>),
     Convert(Box<Expr>),
+    /// The result of arithmetic on a bit-field wider than `int`, which gcc does in this many bits.
+    Narrow(Box<Expr>, u8),
     Negate(Box<Expr>),
     Complement(Box<Expr>),
     Not(Box<Expr>),
@@ -322,6 +324,7 @@ impl Expr {
     pub fn bit_width(&self) -> Option<u8> {
         match &self.kind {
             ExprKind::Member(_, _, bits) => bits.map(|bits| bits.width),
+            ExprKind::Narrow(_, width) => Some(*width),
             ExprKind::Read(place) => place.bit_width(),
             ExprKind::Assign(operands) => operands[0].bit_width(),
             ExprKind::Comma(operands) => operands[1].bit_width(),

@@ -1,5 +1,7 @@
 //! The typing rules of C's operators. Operands here are values, never places.
 
+use std::cmp::Ordering;
+
 use super::ast::{BinaryOp, Comparison, Expr, ExprKind};
 use super::fold;
 use super::problem::{Problem, Result, fail};
@@ -45,6 +47,26 @@ pub fn promote(expr: Expr) -> Expr {
     convert(expr, &ty)
 }
 
+/// How many bits `expr` has after the integer promotions.
+fn precision(expr: &Expr) -> u64 {
+    expr.bit_width().filter(|&width| width > 32).map_or(promoted_type(expr).size() * 8, u64::from)
+}
+
+/// Reduces `expr` to `precision` bits, where its type has more.
+fn narrow(expr: Expr, precision: u64) -> Expr {
+    let (ty, loc) = (expr.ty.clone(), expr.loc);
+    if !ty.is_int() || ty.size() != 8 || precision >= 64 {
+        return expr;
+    }
+    Expr::new(ExprKind::Narrow(Box::new(expr), precision as u8), ty, loc)
+}
+
+/// Brings both operands to `ty`, their common type.
+fn balance(left: Expr, right: Expr, ty: &Type) -> [Expr; 2] {
+    let precision = precision(&left).max(precision(&right));
+    [left, right].map(|operand| narrow(convert(operand, ty), precision))
+}
+
 /// The usual arithmetic conversions.
 pub fn common_type(left: &Expr, right: &Expr) -> Type {
     let (a, b) = (promoted_type(left), promoted_type(right));
@@ -52,7 +74,11 @@ pub fn common_type(left: &Expr, right: &Expr) -> Type {
         let order = |ty: &Type| (ty.is_exotic(), ty.is_float(), ty.size());
         return if order(&a) >= order(&b) { a } else { b };
     };
-    let signed = if a.size() == b.size() { x.signed && y.signed } else { if x.rank > y.rank { x } else { y }.signed };
+    let signed = match precision(left).cmp(&precision(right)) {
+        Ordering::Less => y.signed,
+        Ordering::Equal => x.signed && y.signed,
+        Ordering::Greater => x.signed,
+    };
     Type::int(x.rank.max(y.rank), signed)
 }
 
@@ -76,10 +102,11 @@ pub fn binary(op: BinaryOp, left: Expr, right: Expr, loc: Loc) -> Result<Expr> {
     if ty.is_exotic() {
         return Ok(Expr::new(exotic_use(&ty), ty, loc));
     }
-    Ok(match op {
-        Shl | Shr => arithmetic(op, promote(left), promote(right), loc),
-        _ => arithmetic(op, convert(left, &ty), convert(right, &ty), loc),
-    })
+    let (precision, [left, right]) = match op {
+        Shl | Shr => (precision(&left), [left, right].map(promote)),
+        _ => (precision(&left).max(precision(&right)), balance(left, right, &ty)),
+    };
+    Ok(narrow(arithmetic(op, left, right, loc), precision))
 }
 
 /// Applies `op` to operands that are already converted.
@@ -146,7 +173,7 @@ pub fn compare(comparison: Comparison, left: Expr, right: Expr, loc: Loc) -> Res
     if ty.is_exotic() {
         return Ok(Expr::new(exotic_use(&ty), Type::INT, loc));
     }
-    let (left, right) = (convert(left, &ty), convert(right, &ty));
+    let [left, right] = balance(left, right, &ty);
     Ok(match fold::compare(comparison, &left, &right) {
         Some(holds) => Expr::int(holds.into(), Type::INT, loc),
         None => Expr::new(ExprKind::Compare(comparison, Box::new([left, right])), Type::INT, loc),
@@ -187,7 +214,7 @@ pub fn unary(sign: &str, operand: Expr, loc: Loc) -> Result<Expr> {
     if !operand.ty.is_arithmetic() || (sign == "~" && operand.ty.is_float()) {
         return fail(loc, format!("`{sign}` cannot take `{}`", operand.ty));
     }
-    let operand = promote(operand);
+    let (precision, operand) = (precision(&operand), promote(operand));
     let ty = operand.ty.clone();
     let kind = match (sign, &operand.kind) {
         ("+", _) => operand.kind,
@@ -198,7 +225,7 @@ pub fn unary(sign: &str, operand: Expr, loc: Loc) -> Result<Expr> {
         (_, ExprKind::Int(value)) => ExprKind::Int(ty.wrap(!value)),
         _ => ExprKind::Complement(Box::new(operand)),
     };
-    Ok(Expr::new(kind, ty, loc))
+    Ok(narrow(Expr::new(kind, ty, loc), precision))
 }
 
 pub fn is_null(expr: &Expr) -> bool {

@@ -263,6 +263,8 @@ fn keyword(word: &str) -> Option<&str> {
         | "_Thread_local" | "__attribute__" | "__auto_type" | "__extension__" | "__int128" | "__label__"
         | "__real__" | "__imag__" => word,
         "__alignof" | "__alignof__" => "_Alignof",
+        "__real" => "__real__",
+        "__imag" => "__imag__",
         "__asm" | "__asm__" => "asm",
         "__attribute" => "__attribute__",
         "__complex" | "__complex__" => "_Complex",

@@ -29,6 +29,8 @@ int main(void) {
     struct tight tight = {1, 31, 0xfedcba9876543210, -1};
     tight.across ^= 0xf00000000000000f;
     printf("%d %llx %d\n", tight.odd, tight.across, tight.whole);
+    struct { unsigned long a : 40; long b : 48; } wide = {1L << 39, -2};
+    printf("%lx %lx %ld %d\n", (long)(wide.a * 2 + 1), (long)(-wide.a >> 1), (long)(wide.a / wide.b), ~wide.a + wide.a == -1);
     struct spaced spaced;
     printf("%d\n", (int)((size_t)&spaced.far % 32));
     struct large first = {{[49] = 21}}, second;

@@ -77,6 +77,10 @@ impl Lowering<'_> {
             }
             ExprKind::Address(place) => Value::Scalar(self.address(place)),
             ExprKind::Convert(inner) => self.conversion(inner, ty),
+            ExprKind::Narrow(inner, width) => {
+                let value = self.scalar(inner);
+                self.extend_bits(value, *width, ty)
+            }
             ExprKind::Negate(inner) | ExprKind::Complement(inner) => {
                 let value = self.value(inner);
                 self.unary(matches!(expr.kind, ExprKind::Negate(_)), value, ty)

@@ -203,7 +203,7 @@ impl Lowering<'_> {
     }
 
     /// The low `width` bits of `value`, as a `ty`.
-    fn extend_bits(&mut self, value: Operand, width: u8, ty: &Type) -> Value {
+    pub fn extend_bits(&mut self, value: Operand, width: u8, ty: &Type) -> Value {
         let unused = i64::from(self.b.type_of(value).bits()) - i64::from(width);
         let value = if ty.is_signed() {
             let raised = self.b.op_with(Op::Shl, value, unused);

@@ -98,6 +98,7 @@ impl Parser<'_> {
                     (None, Some(likely)) => primitive(Builtin::Expect(likely), vec![value], Type::LONG, loc),
                 }
             }
+            "tgmath" => self.generic_maths(arguments, loc)?,
             "constant_p" => {
                 let [value] = exactly(arguments, loc)?;
                 Expr::int(matches!(value.kind, ExprKind::Int(_) | ExprKind::Float(_)).into(), Type::INT, loc)

@@ -217,7 +217,7 @@ impl Parser<'_> {
         while let Some(part) = self.due(levels) {
             match value {
                 Some(ref value) if part.ty.is_aggregate() && !self.fills(&part.ty, value) => {
-                    if part.ty.size() == 0 && part.ty.is_complete() {
+                    if self.next_part(&Level { part: part.clone(), next: 0 }).is_none() {
                         return fail(loc, format!("an initializer for the empty type `{}` needs braces", part.ty));
                     }
                     self.descend(levels);

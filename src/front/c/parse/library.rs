@@ -91,4 +91,25 @@ impl Parser<'_> {
         }
         Ok(self.global(id, loc))
     }
+
+    /// `__builtin_tgmath`, behind <tgmath.h>: the versions of a function, and then the arguments that pick one.
+    pub fn generic_maths(&mut self, mut versions: Vec<Expr>, loc: Loc) -> Result<Expr> {
+        let signatures: Vec<_> = versions.iter().map_while(|it| it.ty.pointee()?.signature().cloned()).collect();
+        let arguments = versions.split_off(signatures.len());
+        let is_generic = |position: usize| {
+            let mut types = signatures.iter().filter_map(|signature| signature.params.get(position));
+            types.next().is_some_and(|first| types.any(|other| !other.is_like(first)))
+        };
+        let generic = || arguments.iter().enumerate().filter(|&(position, _)| is_generic(position));
+        let types =
+            generic().map(|(_, argument)| if argument.ty.is_int() { Type::DOUBLE } else { argument.ty.clone() });
+        let wanted = types.max_by_key(|ty| (ty.is_exotic(), ty.size())).zip(generic().next());
+        let chosen = wanted.and_then(|(ty, (position, _))| {
+            signatures.iter().position(|signature| signature.params.get(position).is_some_and(|it| it.is_like(&ty)))
+        });
+        match chosen {
+            Some(chosen) => self.call(versions.swap_remove(chosen), arguments),
+            None => Err(Problem::unsupported(loc, "type-generic maths on these arguments")),
+        }
+    }
 }

@@ -44,6 +44,7 @@ impl<'a> Parser<'a> {
             packed: false,
         });
         record.layout.get_or_init(|| layout::place(&mut members, false, 0, 0).expect("it is small"));
+        self.records[record.index].list = members.into();
         Type::of(Kind::Record(record))
     }
 
