@@ -5,6 +5,7 @@
 
 mod aliasing;
 mod calls;
+mod classic;
 mod control;
 mod counters;
 mod ctype;
@@ -44,7 +45,7 @@ const fn family(name: &'static str, weight: u32, write: fn(&mut Kernel)) -> Fami
 pub fn families() -> impl Iterator<Item = &'static Family> {
     let general = [scalars::FAMILIES, counters::FAMILIES, aliasing::FAMILIES, control::FAMILIES, calls::FAMILIES];
     let aimed = [statements::FAMILIES, vector::FAMILIES, recurrence::FAMILIES, nest::FAMILIES, neighbours::FAMILIES];
-    general.into_iter().chain(aimed).flatten()
+    general.into_iter().chain([classic::FAMILIES]).chain(aimed).flatten()
 }
 
 /// A generated program, with arguments whose buffers are not sized yet.
