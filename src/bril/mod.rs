@@ -70,6 +70,8 @@ fn steered(config: &Config) -> Config {
     let unwanted = transform::techniques()
         .filter(|technique| !classic::TECHNIQUES.contains(technique) || FOR_PROCESSORS.contains(&technique.name));
     config.settings.disabled.extend(unwanted.map(|technique| technique.name.to_owned()));
+    // It would make loops test their pointers.
+    config.settings.disabled.insert("replace-test".to_owned());
     for &op in Op::ALL {
         let cost = match op {
             Op::Copy => 0.0,

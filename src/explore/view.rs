@@ -173,15 +173,15 @@ impl Writer<'_> {
         let (function, loops) = (&skeleton.function, &graph.structure().loops);
         let block = &function.blocks[id];
         let label = if blocks.len() > 1 { format!("b{}", id.0) } else { String::new() };
-        self.lines += &match loops.headed_by(id).map(|natural| loops[natural].mark(function)) {
+        let heading = match loops.headed_by(id).map(|natural| loops[natural].mark(function)) {
             Some(mark) if mark.iterations > 1 => {
                 format!("{label} loop of line {}, {} at a time:\n", mark.loc.line, mark.iterations)
             }
             Some(mark) => format!("{label} loop of line {}:\n", mark.loc.line),
             None if label.is_empty() => label,
             None => label + ":\n",
-        }
-        .trim_start();
+        };
+        self.lines += heading.trim_start();
         let mut roots = &chosen[id.index()][..];
         let mut take = |writer: &mut Self, count: usize| -> Vec<Phrase> {
             roots.split_off(..count).unwrap_or_default().iter().map(|&root| writer.term(root, true)).collect()

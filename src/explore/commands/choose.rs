@@ -113,7 +113,8 @@ pub fn pick(Session { state, .. }: &mut Session, number: &str) -> Answer {
 }
 
 fn file(path: &str, bytes: impl Into<Vec<u8>>) -> Answer {
-    Ok(Reply { text: format!("wrote {path}\n"), file: Some((path.into(), bytes.into())) })
+    let text = if path == "-" { String::new() } else { format!("wrote {path}\n") };
+    Ok(Reply { text, file: Some((path.into(), bytes.into())) })
 }
 
 pub fn write(Session { state, .. }: &mut Session, path: &str) -> Answer {

@@ -111,9 +111,10 @@ pub fn rule(Session { state, .. }: &mut Session, argument: &str) -> Answer {
     let hint = if solver.is_none() { " (install z3 to have rules proved)" } else { "" };
     state.typed_rules.push(text);
     state.extend()?;
-    let growth =
-        if state.is_untouched() { state.make(Move::Saturate) } else { state.make(Move::Step(Some(name.clone()))) };
-    Ok(format!("`{name}` is {verdict}{hint}\n{growth}").into())
+    let growth = state.make(if state.is_untouched() { Move::Saturate } else { Move::Step(Some(name.clone())) });
+    let fired = state.space.terms.graph.derived.iter().any(|(_, rule)| **rule == *name);
+    let idle = if fired { "" } else { "; it adds nothing to this function" };
+    Ok(format!("`{name}` is {verdict}{hint}{idle}\n{growth}").into())
 }
 
 pub fn cost(Session { state, .. }: &mut Session, argument: &str) -> Answer {

@@ -2,8 +2,10 @@
 
 use super::{Arguments, Machine, Origin, Reason, Reply, int, nothing, word};
 
+type Membership = fn(&u8) -> bool;
+
 /// A class of characters in the C locale, at the position of its bit in glibc's table.
-const CLASSES: [(&str, fn(&u8) -> bool); 12] = [
+const CLASSES: [(&str, Membership); 12] = [
     ("isupper", u8::is_ascii_uppercase),
     ("islower", u8::is_ascii_lowercase),
     ("isalpha", u8::is_ascii_alphabetic),
