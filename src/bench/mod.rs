@@ -19,6 +19,9 @@ use timing::Stopwatch;
 /// What other compilers get: loopsat's target, and its rules for floats.
 const PEER_FLAGS: [&str; 4] = ["-O3", "-march=x86-64-v3", "-fno-math-errno", "-fno-semantic-interposition"];
 
+/// A turn is the best of this many batches of calls, of which the system is unlikely to interrupt all.
+const SLICES: usize = 8;
+
 /// One compilation of the function.
 pub struct Contender {
     pub name: String,
@@ -74,19 +77,20 @@ impl Contest<'_> {
     /// The seconds that a call takes, by contender and round. The contenders take turns, so that a round finds them all
     /// under the same load. It all happens in a child process, which keeps their output and their crashes.
     pub fn time(&self, rounds: usize, total: Duration) -> Result<Vec<Vec<f64>>, Diagnostic> {
-        let turn = total.div_f64((rounds * self.contenders.len()) as f64);
+        let batch = total.div_f64((rounds * SLICES * self.contenders.len()) as f64);
         let mut stopwatch = Stopwatch::new(self.function, self.run)?;
         let ending = child::run(4 * total + Duration::from_secs(60), |channels| {
             // SAFETY: each contender is the function, and this process exists to be put at risk.
             let mut time = |contender: &Contender, calls| unsafe { stopwatch.time(contender.entry, calls) };
-            let calls_in_turn = |contender| {
+            let calls_in_batch = |contender| {
                 let trial = |shift: u32| (1u64 << shift, time(contender, 1 << shift));
-                let (calls, took) = (0..24).map(trial).find(|&(_, took)| 4 * took >= turn).unwrap_or((1 << 24, turn));
-                (calls as f64 * turn.div_duration_f64(took)).max(1.0) as u64
+                let (calls, took) = (0..24).map(trial).find(|&(_, took)| 4 * took >= batch).unwrap_or((1 << 24, batch));
+                (calls as f64 * batch.div_duration_f64(took)).max(1.0) as u64
             };
-            let calls: Vec<u64> = self.contenders.iter().map(calls_in_turn).collect();
+            let calls: Vec<u64> = self.contenders.iter().map(calls_in_batch).collect();
             for (contender, &calls) in self.contenders.iter().zip(&calls).cycle().take(rounds * calls.len()) {
-                channels.report(&format!("{} ", time(contender, calls).as_secs_f64() / calls as f64));
+                let best = (0..SLICES).map(|_| time(contender, calls)).min().unwrap_or_default();
+                channels.report(&format!("{} ", best.as_secs_f64() / calls as f64));
                 channels.take_output();
             }
         });

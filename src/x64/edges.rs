@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
+use crate::analysis::Definitions;
 use crate::ir::{BlockId, Builder, Edge, Exit, Function, Loc, Op, Operand, Terminator, Type};
 
 /// Fewer cases than this are quicker to compare one by one.
@@ -17,6 +18,7 @@ pub fn prepare(function: &mut Function) -> Vec<BlockId> {
         lower_switch(function, block);
         origins.resize(function.blocks.len(), block);
     }
+    pass_tested_constants(function);
     let mut entries = vec![0usize; function.blocks.len()];
     for target in function.blocks.iter().flat_map(|block| block.terminator.targets()) {
         entries[target.index()] += 1;
@@ -26,6 +28,24 @@ pub fn prepare(function: &mut Function) -> Vec<BlockId> {
         origins.resize(function.blocks.len(), origins[block.index()]);
     }
     origins
+}
+
+/// Where a branch has found a loaded or merged value equal to a constant, its edge passes the constant. What follows a
+/// predicted branch then need not wait for the value.
+fn pass_tested_constants(function: &mut Function) {
+    let definitions = Definitions::new(function);
+    for block in function.block_ids() {
+        let terminator = &function.blocks[block].terminator;
+        let test = terminator.operands.first().filter(|_| terminator.exit == Exit::Branch);
+        let Some((op @ (Op::Eq | Op::Ne), &[a, b])) = test.and_then(|&test| definitions.operation(function, test)) else {
+            continue;
+        };
+        let (value, constant) = if a.var().is_some() { (a, b) } else { (b, a) };
+        if constant.var().is_none() && definitions.operation(function, value).is_none() {
+            let edge = &mut function.blocks[block].terminator.edges[usize::from(op == Op::Ne)];
+            edge.arguments.iter_mut().filter(|argument| **argument == value).for_each(|argument| *argument = constant);
+        }
+    }
 }
 
 fn split_edges(function: &mut Function, block: BlockId, entries: &[usize]) {

@@ -285,6 +285,15 @@ impl Inst {
         }
     }
 
+    /// The condition that it tests.
+    pub fn cond(&self) -> Option<Cond> {
+        match self.action {
+            Action::Branch(cond) => Some(cond),
+            Action::Plain(form) if form.flags == Flags::Reads => Some(Cond(form.opcode & 15)),
+            _ => None,
+        }
+    }
+
     /// Its register operands, the implicit ones first.
     pub fn regs(&self) -> impl Iterator<Item = Reg> + '_ {
         let (first, second) = match self.rm {

@@ -87,10 +87,11 @@ fn translate(mut function: Function, direct: &[bool]) -> Option<Translation> {
     let origins = edges::prepare(&mut function);
     let nesting = Nesting::new(&function);
     legalize::legalize(&mut function, &nesting);
-    schedule::delay_steps(&mut function);
+    schedule::delay(&mut function);
     schedule::step_on_edges(&mut function, &nesting);
     let mut machine = select::select(&function, &nesting, direct);
     peephole::share_comparisons(&mut machine);
+    peephole::use_carries(&mut machine);
     let mut machine = isolate::allocate_well(machine, &nesting);
     peephole::polish(&mut machine);
     let order = layout::arrange(&mut machine, &nesting);

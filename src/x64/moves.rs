@@ -8,41 +8,41 @@ use super::mir::{Action, Block, Function, Inst, Reg};
 const WINDOW: usize = 24;
 
 pub fn remove_needless(function: &mut Function) {
-    if function.needs.spills > 0 {
-        remove_repeated_spills(function);
-    }
+    remove_repeated(function);
     let live_out = liveness(function);
     for (block, live) in function.blocks.iter_mut().zip(live_out) {
         coalesce(block, live);
     }
 }
 
-/// For each register, a spill slot that holds the same value.
+/// For each register, a spill slot or another register that holds the same value.
 type Mirrors = [Option<Allocation>; 32];
 
 /// Follows `inst`, and says whether it is a move that changes nothing.
 fn follow(mirrors: &mut Mirrors, inst: &Inst) -> bool {
     let number = |reg: Reg| reg.bit().trailing_zeros() as usize;
-    match inst.moved() {
-        Some((to, from)) if to.home.is_stack() => {
-            if mirrors[number(from)] == Some(to.home) {
-                return true;
-            }
-            mirrors.iter_mut().filter(|slot| **slot == Some(to.home)).for_each(|slot| *slot = None);
-            mirrors[number(from)] = Some(to.home);
+    let origin = |mirrors: &Mirrors, reg: Reg| mirrors.get(number(reg)).copied().flatten().unwrap_or(reg.home);
+    let Some((to, from)) = inst.moved() else {
+        let lost = inst.destroys();
+        for (number, mirror) in mirrors.iter_mut().enumerate().filter(|_| lost != 0) {
+            mirror.take_if(|mirror| (1 << number | Reg::at(*mirror).bit()) & lost != 0);
         }
-        Some((to, from)) if from.home.is_stack() => return mirrors[number(to)].replace(from.home) == Some(from.home),
-        Some((to, from)) => mirrors[number(to)] = mirrors[number(from)],
-        None => {
-            let lost = inst.destroys();
-            (0..32).filter(|number| lost >> number & 1 != 0).for_each(|number| mirrors[number] = None);
-        }
+        return false;
+    };
+    if [to.home, origin(mirrors, to)].iter().any(|place| [from.home, origin(mirrors, from)].contains(place)) {
+        return true;
+    }
+    mirrors.iter_mut().filter(|mirror| **mirror == Some(to.home)).for_each(|mirror| *mirror = None);
+    if to.home.is_stack() {
+        mirrors[number(from)] = Some(to.home);
+    } else {
+        mirrors[number(to)] = Some(origin(mirrors, from)).filter(|origin| origin.is_stack()).or(Some(from.home));
     }
     false
 }
 
-/// A value that was reloaded need not be stored again, on whatever path it goes back to its slot.
-fn remove_repeated_spills(function: &mut Function) {
+/// A value that was reloaded or copied need not go back to a place that still holds it.
+fn remove_repeated(function: &mut Function) {
     let mut on_entry: Vec<Option<Mirrors>> = vec![None; function.blocks.len()];
     on_entry[0] = Some([None; 32]);
     let mut work = std::collections::BTreeSet::from([0]);

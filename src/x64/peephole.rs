@@ -24,6 +24,46 @@ pub fn share_comparisons(function: &mut Function) {
     }
 }
 
+/// Removes the comparison of a sum with its own operand, where the addition can leave that in the carry flag.
+pub fn use_carries(function: &mut Function) {
+    for block in &mut function.blocks {
+        let mut rest = std::mem::take(&mut block.insts).into_iter();
+        while let Some(inst) = rest.next() {
+            let is_compare = inst.form().is_some_and(|form| Form { wide: false, ..form } == form::CMP.from_memory);
+            if !is_compare || !reads_only_carry(rest.as_slice()) || set_carry(&mut block.insts, &inst).is_none() {
+                block.insts.push(inst);
+            }
+        }
+    }
+}
+
+/// Whether the instructions read none of the current flags but the carry.
+fn reads_only_carry(insts: &[Inst]) -> bool {
+    let mut readers = insts.iter().take_while(|inst| matches!(inst.flags(), Flags::Keeps | Flags::Reads));
+    readers.all(|inst| inst.cond().is_none_or(|cond| matches!(cond, Cond::BELOW | Cond::ABOVE_EQUAL)))
+}
+
+/// Makes the addition among the `earlier` instructions that `compare` tests set the flags, if nothing between has a use for them.
+fn set_carry(earlier: &mut [Inst], compare: &Inst) -> Option<()> {
+    const REACH: usize = 8;
+    let value = |reg: Reg| reg.request.vreg();
+    let (Some(sum), Some(Rm::Reg(operand)), wide) = (compare.reg.map(value), compare.rm, compare.form()?.wide) else { return None };
+    let defines = |inst: &Inst| inst.regs().any(|reg| reg.is_written() && value(reg) == sum);
+    let addition = earlier.iter_mut().rev().take(REACH).find(|inst| defines(inst) || inst.flags() != Flags::Keeps)?;
+    let add = Form { wide, ..form::ADD.from_memory };
+    match (addition.form().filter(|_| defines(addition))?, addition.rm?) {
+        (form, _) if form == add => (value(addition.implicit[0]) == value(operand)).then_some(()),
+        (form, Rm::Mem(Mem { base: Base::Reg(a), index: Some((b, 1)), displacement: 0 }))
+            if form == Form { wide, ..form::LEA } && [a, b].map(value).contains(&value(operand)) =>
+        {
+            let (kept, added) = if value(a) == value(operand) { (a, b) } else { (b, a) };
+            *addition = Inst { loc: addition.loc, ..Inst::new(add).implicit(kept).reg(Reg::overwrite(sum)).rm(added) };
+            Some(())
+        }
+        _ => None,
+    }
+}
+
 /// Improves allocated code.
 pub fn polish(function: &mut Function) {
     for block in &mut function.blocks {

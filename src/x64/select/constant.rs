@@ -82,12 +82,19 @@ impl Selector<'_> {
             *ty = std::cmp::max_by_key(*ty, value.ty, |ty| ty.bytes());
             return Some(held);
         }
+        let held = self.before_loop(class, |selector| selector.materialize(value))?;
+        self.constants.held.insert((index, class, value.bytes), held);
+        Some(held)
+    }
+
+    /// Puts the code that `fill` selects in front of the current loop, if that has a register of `class` to spare.
+    pub(super) fn before_loop(&mut self, class: RegClass, fill: impl FnOnce(&mut Self) -> VReg) -> Option<VReg> {
+        let index = self.nesting.loop_index(self.block)?;
         let room = &mut self.constants.room[index][class as usize];
         *room = room.checked_sub(1)?;
         let start = self.code.len();
-        let held = self.materialize(value);
+        let held = fill(self);
         self.constants.hoisted.entry(self.nesting.loops[index].before).or_default().extend(self.code.drain(start..));
-        self.constants.held.insert((index, class, value.bytes), held);
         Some(held)
     }
 

@@ -104,10 +104,11 @@ impl Selector<'_> {
         if carried {
             return;
         }
-        let loads = |operand, other: Operand| {
-            other.var().is_some()
-                && self.movable_load(operand, self.width(result)).is_some()
-                && !self.reluctance(other).0
+        // Unlike `lea`, `add` can read a load or a spilled invariant from memory.
+        let loads = |operand: Operand, other: Operand| {
+            let invariant = operand.var().is_some() && self.is_invariant(operand) && self.sole(other).is_none();
+            let in_memory = invariant || self.movable_load(operand, self.width(result)).is_some();
+            in_memory && other.var().is_some() && !self.reluctance(other).0
         };
         if loads(a, b) || loads(b, a) || self.lea(op, result, a, b).is_none() {
             self.two_address(op, result, a, b);

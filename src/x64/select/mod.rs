@@ -13,7 +13,7 @@ mod memory;
 mod survey;
 mod vector;
 
-use regalloc2::VReg;
+use regalloc2::{RegClass, VReg};
 
 use super::form::{self, Form};
 use super::mir::{self, Action, Anchor, Base, Inst, Mem, Reg, Rm, class_of};
@@ -154,7 +154,7 @@ impl<'a> Selector<'a> {
 
     fn argument(&mut self, param: Var, argument: Operand) -> VReg {
         let (ty, value) = (self.type_of(param), self.disposable(argument));
-        if class_of(ty) == class_of(Type::I64) && self.survey.significant(argument) > self.survey[param].significant {
+        if class_of(ty) == RegClass::Int && self.survey.significant(argument) > self.survey[param].significant {
             let clean = self.temporary(ty);
             self.emit(Inst::load(ty, Reg::write(clean), Reg::read(value)));
             return clean;
@@ -166,13 +166,17 @@ impl<'a> Selector<'a> {
     fn dispatch(&mut self, index: Operand, targets: Vec<usize>) {
         let number = self.out.jump_tables.len();
         self.out.jump_tables.push(targets);
-        let [table, distance, target] = [(); 3].map(|()| self.temporary(Type::I64));
-        let lea = Inst::new(form::LEA.sized(64));
-        self.emit(lea.clone().reg(Reg::write(table)).rm(Mem::new(Base::Anchor(Anchor::JumpTable(number)), 0)));
+        let locate = |selector: &mut Self| {
+            let table = selector.temporary(Type::I64);
+            selector.unary(form::LEA.sized(64), table, Mem::new(Base::Anchor(Anchor::JumpTable(number)), 0), 0);
+            table
+        };
+        let table = self.before_loop(RegClass::Int, locate).unwrap_or_else(|| locate(self));
+        let [distance, target] = [(); 2].map(|()| self.temporary(Type::I64));
         let at = |index, scale| Mem { base: Base::Reg(Reg::read(table)), index: Some((index, scale)), displacement: 0 };
         let entry = at(self.read(index), 4);
         self.emit(Inst::new(form::MOVSXD).reg(Reg::write(distance)).rm(entry));
-        self.emit(lea.reg(Reg::write(target)).rm(at(Reg::read(distance), 1)));
+        self.unary(form::LEA.sized(64), target, at(Reg::read(distance), 1), 0);
         self.emit(Inst::from(Action::Dispatch).rm(Reg::read(target)));
     }
 
@@ -279,7 +283,7 @@ impl<'a> Selector<'a> {
         let rank =
             |operand| (self.movable_load(operand, bytes).is_some(), self.is_literal(operand), self.reluctance(operand));
         let constant = |operand: Operand| operand.constant().is_some();
-        let immediate = class_of(self.type_of(a)) == class_of(Type::I64) && constant(a) != constant(b);
+        let immediate = class_of(self.type_of(a)) == RegClass::Int && constant(a) != constant(b);
         if if immediate { constant(a) } else { rank(b) < rank(a) } { (b, a) } else { (a, b) }
     }
 

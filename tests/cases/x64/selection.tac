@@ -7,7 +7,9 @@
 # asm: blsr
 # call: both 17 5 => 5
 # call: carry -1 2 7 => 8
+# call: carry 1 2 7 => 7
 # asm: adc
+# not-asm: cmp
 # call: late [1] => 3;p = [2]
 
 func @count(p: ptr i32, i: i64) {
