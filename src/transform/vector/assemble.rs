@@ -1,8 +1,9 @@
 //! Puts a plan's vector loops in front of the scalar loop, which stays and does whatever they leave.
 //!
-//! Each vector loop is skipped unless a whole step is left and its overlap tests pass. A loop that may leave early is
+//! Each vector loop is skipped unless a whole step is left and its overlap tests pass. A loop that peeks at memory is
 //! run one page at a time: vectors up to the end of the page, a few scalar iterations, and round again.
 
+use super::hazards::Step;
 use super::lanes::{Lanes, Progress};
 use super::plan::Plan;
 use crate::analysis::{Atom, Carried, Poly};
@@ -43,11 +44,11 @@ pub fn assemble(function: &mut Function, plan: &mut Plan) {
     }
     let mut assembler = Assembler { plan, builder, progress };
     let count = assembler.count();
-    if assembler.plan.body.exits.is_empty() {
+    if assembler.plan.body.is_paged() {
+        assembler.paged_loops(count, &carried);
+    } else {
         assembler.vector_loops(count);
         assembler.resume(&carried, natural.header);
-    } else {
-        assembler.paged_loops(count, &carried);
     }
 }
 
@@ -80,13 +81,19 @@ impl Assembler<'_, '_, '_> {
         for (rank, &count) in plan.counts.iter().enumerate() {
             let next = builder.function.add_block();
             let left = builder.op(Op::Sub, &[limit, done]);
-            let fills =
-                builder.op(Op::Sle, &[Operand::int(Type::I64, count.max(plan.least_iterations()).into()), left]);
+            let mut fills = builder.op(Op::Sle, &[Operand::int(Type::I64, count.max(plan.least_iterations()).into()), left]);
+            let repeats = plan.may_repeat(count).then(|| plan.hazards.emit_distances(builder, Step { lanes: count, repeats: true }, &emit));
+            if let Some(repeats) = repeats {
+                // A step that reaches back may start with a single iteration left, but needs as many in all.
+                let reach = builder.op(Op::Select, &[repeats, limit, left]);
+                let sides = [builder.op(Op::Sle, &[Operand::int(Type::I64, count.into()), reach]), builder.op(Op::Slt, &[done, limit])];
+                fills = builder.op(Op::And, &sides);
+            }
             proceed_if(builder, fills, next);
-            let distant = plan.hazards.emit_distances(builder, count, &emit);
+            let distant = plan.hazards.emit_distances(builder, Step { lanes: count, repeats: false }, &emit);
             let role = if rank == 0 { Role::Main } else { Role::Leftover };
             let lanes = Lanes::new(builder.function, &mut plan.body, &plan.strategies, progress, count);
-            let written = lanes.write(left, role).expect("a count that was priced should be possible");
+            let written = lanes.write(left, role, repeats).expect("a count that was priced should be possible");
             builder.branch(distant, written.before, next);
             builder.block = written.after;
             builder.jump(next);
@@ -112,7 +119,7 @@ impl Assembler<'_, '_, '_> {
         builder.jump(Edge { target: header, arguments });
     }
 
-    /// Makes the scalar loop and the vector loops of a search take turns. The scalar one stops once it has crossed
+    /// Makes the scalar loop and the vector loops take turns. The scalar one stops once it has crossed
     /// into the next page, or has done a step's worth without leaving.
     fn paged_loops(&mut self, count: Operand, carried: &[Carried]) {
         let (mark, done) = (LoopMark { role: Role::Leftover, ..self.plan.body.mark }, self.progress.done);
@@ -124,7 +131,7 @@ impl Assembler<'_, '_, '_> {
         (function.blocks[round].mark, function.blocks[header].mark) = (Some(mark), Some(mark));
         natural.back_edges[0].get_mut(function).target = header;
 
-        self.builder.assign(stop, Operand::int(Type::I64, if natural.parent.is_some() { WARM_UP } else { 0 }));
+        self.builder.assign(stop, Operand::int(Type::I64, if natural.parent.is_some() && !self.plan.body.exits.is_empty() { WARM_UP } else { 0 }));
         self.builder.jump(round);
         self.builder.block = round;
         self.resume(carried, header);
@@ -155,7 +162,7 @@ impl Assembler<'_, '_, '_> {
     fn room_in_pages(&mut self) -> Operand {
         let Assembler { plan: Plan { body, .. }, builder, progress } = self;
         let mut room = Operand::int(Type::I64, PAGE);
-        for track in body.tracks.iter().filter(|track| body.is_peeked(track)) {
+        for track in body.tracks.iter().filter(|track| body.is_peeked(track) || track.is_probed()) {
             let Some(step) = track.step().filter(|&step| step != 0) else { continue };
             let start = body.evolution.emit(builder, &track.stream.start, body.id, &progress.counters);
             let travel = builder.op_with(Op::Mul, progress.done.into(), step);

@@ -42,7 +42,13 @@ pub struct Store {
 }
 
 impl Track {
-    /// The step in bytes, if it is a constant of a size that cannot make a distance wrap.
+    /// Whether it is read only under a condition, in lanes too narrow for AVX2 to mask.
+    pub fn is_probed(&self) -> bool {
+        let is_consecutive = self.step().map(i64::abs) == Some(self.stream.bytes);
+        self.last_load.is_some() && self.sure_after.is_none() && self.ty.bits() < 32 && is_consecutive
+    }
+
+        /// The step in bytes, if it is a constant of a size that cannot make a distance wrap.
     pub fn step(&self) -> Option<i64> {
         self.stream.step.as_constant().filter(|step| step.unsigned_abs() < 1 << 20)
     }
@@ -111,6 +117,11 @@ impl Body<'_> {
     /// Whether a track is read before it is known that the source would get that far.
     pub fn is_peeked(&self, track: &Track) -> bool {
         track.last_load.is_some() && track.sure_after.is_some_and(|passed| passed < self.exits.len())
+    }
+
+    /// Whether a step has to keep some track within one page.
+    pub fn is_paged(&self) -> bool {
+        !self.exits.is_empty() || self.tracks.iter().any(Track::is_probed)
     }
 
     /// The width of the narrowest value that is loaded, stored or carried.

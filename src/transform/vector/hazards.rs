@@ -14,6 +14,14 @@ use crate::transform::overlap::{Span, Stream, stays_in_range};
 
 const MOST_TESTS: usize = 40;
 
+/// A step of a vector loop.
+#[derive(Clone, Copy)]
+pub struct Step {
+    pub lanes: u32,
+    /// It may do iterations again that are done, so none of its loads may meet any of its stores.
+    pub repeats: bool,
+}
+
 /// A store and another access that move by the same `step`.
 struct Pair {
     /// The address of the store less that of the other.
@@ -25,10 +33,10 @@ struct Pair {
 }
 
 impl Pair {
-    /// How far the other may have moved since the store, within a step of `lanes`.
-    fn moves(&self, lanes: u32) -> impl Iterator<Item = i64> + Clone {
+    /// How far the other may have moved since the store, within a step.
+    fn moves(&self, Step { lanes, repeats }: Step) -> impl Iterator<Item = i64> + Clone {
         let most = i64::from(lanes) - 1;
-        (self.least_lag.unwrap_or(-most)..=most).map(|lag| lag * self.step)
+        (self.least_lag.filter(|_| !repeats).unwrap_or(-most)..=most).map(|lag| lag * self.step)
     }
 
     /// The values of the variable part of `distance` at which the two meet, once the other has `moved`.
@@ -92,7 +100,7 @@ impl Hazards {
             }
         }
         match hazards.tests() {
-            _ if !hazards.allows(2) => Err("an iteration needs what the one before it stored".into()),
+            _ if !hazards.allows(Step { lanes: 2, repeats: false }) => Err("an iteration needs what the one before it stored".into()),
             tests if tests > MOST_TESTS => Err(format!("it would take {tests} overlap tests")),
             _ => Ok(hazards),
         }
@@ -103,21 +111,20 @@ impl Hazards {
         self.tested.len() + self.crossing.len()
     }
 
-    /// Whether the distances that are known allow steps of so many iterations.
-    pub fn allows(&self, lanes: u32) -> bool {
-        self.fixed.iter().all(|pair| pair.moves(lanes).all(|moved| !pair.meetings(moved).contains(&0)))
+    /// Whether the distances that are known allow such a step.
+ pub fn allows(&self, step: Step) -> bool {
+        self.fixed.iter().all(|pair| pair.moves(step).all(|moved| !pair.meetings(moved).contains(&0)))
     }
 
     /// Computes whether the other distances do. Arrays that coincide exactly pass.
     pub fn emit_distances(
         &self,
-        builder: &mut Builder,
-        lanes: u32,
+        builder: &mut Builder, step: Step,
         emit: &impl Fn(&mut Builder, &Poly) -> Operand,
     ) -> Operand {
         self.tested.iter().fold(Operand::int(Type::I1, 1), |safe, (variable, pairs)| {
             let meetings =
-                pairs.iter().flat_map(|pair| pair.moves(lanes).map(|moved| pair.meetings(moved).into_inner()));
+                pairs.iter().flat_map(|pair| pair.moves(step).map(|moved| pair.meetings(moved).into_inner()));
             let (low, high) = meetings.fold((i64::MAX, i64::MIN), |(low, high), (a, b)| (low.min(a), high.max(b)));
             let distance = emit(builder, variable);
             let past = builder.op_with(Op::Sub, distance, low);

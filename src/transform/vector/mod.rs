@@ -15,6 +15,8 @@ mod price;
 pub mod recurrences;
 mod refine;
 mod strategies;
+#[cfg(test)]
+mod tests;
 
 use self::plan::Plan;
 use super::Stage;

@@ -1,7 +1,8 @@
 //! Decides how a loop is vectorized: a strategy for each carried value, and how many lanes each vector loop has.
 
 use super::body::{Body, Cycle, Obstacle};
-use super::hazards::Hazards;
+use super::graph::Node;
+use super::hazards::{Hazards, Step};
 use super::lanes::{Lanes, Progress, REGISTER_BYTES};
 use super::strategies::{LAST_RESORTS, PLAIN, SERIAL, Strategy};
 use super::{SEARCH, price, recurrences};
@@ -92,7 +93,7 @@ impl<'e> Plan<'e> {
                 _ if !self.body.exits.is_empty() => trial.count == full,
                 Some(left) => left >= trial.count.into(),
                 None => {
-                    trial.count == full || (trial.count == trials[0].count && (trial.count >= 4 || counts.len() == 1))
+                    trial.count == full || (trial.count == trials[0].count && (trial.count >= 8 || counts.len() == 1))
                 }
             };
             if is_wanted && (trial.count >= full || trial.count * 2 > self.least_iterations()) {
@@ -106,14 +107,14 @@ impl<'e> Plan<'e> {
     /// Prices each count that is possible, the smallest first.
     fn try_counts(&mut self, function: &mut Function, context: &Context) -> Result<Vec<Trial>, Obstacle> {
         let full = REGISTER_BYTES * 8 / self.body.narrowest();
-        let least = if full == 32 { 8 } else { full / 2 };
+        let least = (full / 2).clamp(4, 8);
         let (mut trials, mut obstacle) = (Vec::new(), None);
         for count in (least.ilog2()..=(full * MOST_UNROLLING).ilog2()).map(|power| 1 << power) {
             let is_enough = |trial: &Trial| trial.count >= full && trial.cycles * f64::from(trial.count) > LONG_STEP;
             let trial = match self.body.constant_count() {
                 _ if trials.last().is_some_and(is_enough) => break,
                 Some(iterations) if iterations < count.into() => Err("it is too short".into()),
-                _ if !self.hazards.allows(count) => Err("an iteration needs what one shortly before it stored".into()),
+                _ if !self.hazards.allows(Step { lanes: count, repeats: false }) => Err("an iteration needs what one shortly before it stored".into()),
                 _ => self.try_count(function, count, context),
             };
             match trial {
@@ -130,7 +131,7 @@ impl<'e> Plan<'e> {
         let unknown: Operand = function.add_var(Type::I64, None).into();
         let progress = self.progress(function, |_, _| unknown);
         let written =
-            Lanes::new(function, &mut self.body, &self.strategies, &progress, count).write(unknown, Role::Main);
+            Lanes::new(function, &mut self.body, &self.strategies, &progress, count).write(unknown, Role::Main, None);
         let trial = written.map(|written| Trial {
             count,
             cycles: price::vector(function, &written, &context.settings.costs) / f64::from(count),
@@ -141,6 +142,20 @@ impl<'e> Plan<'e> {
         function.tables.truncate(sizes.2);
         function.slots.truncate(sizes.3);
         trial
+    }
+
+    /// Whether a loop of so many lanes may finish by a step that overlaps the one before it, if its distances allow.
+    /// That leaves no remainder, and is right if doing an iteration twice changes nothing.
+    pub fn may_repeat(&self, count: u32) -> bool {
+        let body = &self.body;
+        let counts = |root| body.graph.contains(root, |node| matches!(node, Node::Induction { .. }));
+        count * body.narrowest() <= REGISTER_BYTES * 8
+            && self.strategies.is_empty()
+            && !body.is_paged()
+            && body.constant_count().is_none()
+            && body.tracks.iter().all(|track| track.store.is_none() || track.last_load.is_none())
+            && !body.roots(&[]).into_iter().any(counts)
+            && self.hazards.allows(Step { lanes: count, repeats: true })
     }
 
     /// New variables for the progress, given a way to get the counter of each loop around this one.

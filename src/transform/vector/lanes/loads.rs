@@ -60,13 +60,24 @@ impl Lanes<'_, '_> {
         if mask == Graph::TRUE {
             return self.read_widened(track, first, Op::Copy, ty);
         }
-        let Some(step) = self.step(track).filter(|_| self.can_mask(track) && !self.is_peeking()) else {
+        let is_probed = self.body.tracks[track].is_probed() && ty.bytes() >= 16;
+        let Some(step) = self.step(track).filter(|_| (is_probed || self.can_mask(track)) && !self.is_peeking()) else {
             return self.refused(ty, "AVX2 cannot mask a load that is made under a condition");
         };
         let operands =
             [self.address(track, Self::lowest(step, first, ty.lanes.into())), self.access_mask(track, mask, index)];
-        let loaded = self.once(self.current_block(), Kind::MaskedLoad, ty, &operands);
+        let loaded = if is_probed { self.probe(operands, ty) } else { self.once(self.current_block(), Kind::MaskedLoad, ty, &operands) };
         if step < 0 { self.reversed(loaded) } else { loaded }
+    }
+
+    /// Stands in for a masked load that lies within a page. If any lane is on, the source touches that page and all
+    /// can be peeked at. If none is, a table is read instead.
+    fn probe(&mut self, [address, mask]: [Operand; 2], ty: Type) -> Operand {
+        let bytes = self.regroup(mask, Type::I8);
+        let bits = self.op(Op::SignBits, &[bytes]);
+        let choice = [self.op_with(Op::Ne, bits, 0), address, self.table(&[0; REGISTER_BYTES as usize])];
+        let address = self.op(Op::Select, &choice);
+        self.once(self.current_block(), Kind::Peek, ty, &[address])
     }
 
     /// Whether AVX2 has a masked load and store for a track.

@@ -132,18 +132,25 @@ impl<'a, 'e> Lanes<'a, 'e> {
     }
 
     /// Writes the loop, which does as many whole steps as fit in `left` iterations: at least one.
-    pub fn write(mut self, mut left: Operand, role: Role) -> Result<VectorLoop, Obstacle> {
+    ///
+    /// Where the condition `repeats` holds it does all of them, and moves its last step back to end with them.
+    pub fn write(mut self, mut left: Operand, role: Role, repeats: Option<Operand>) -> Result<VectorLoop, Obstacle> {
+        let (count, counter, first) = (i64::from(self.count), self.counter, self.first);
+        if repeats.is_some() {
+            let last = self.before().op_with(Op::Sub, left, count);
+            self.counter = self.op(Op::SMin, &[counter, last]);
+        }
         self.test_exits();
         (0..self.strategies.len()).for_each(|index| self.start_strategy(index));
         self.store_all();
         if let Some(obstacle) = self.obstacle {
             return Err(obstacle);
         }
-        let (count, counter, first) = (i64::from(self.count), self.counter, self.first);
-        if let Some(most) = self.most_iterations {
+if let Some(most) = self.most_iterations {
             left = self.before().op_with(Op::SMin, left, most);
         }
-        let end = self.before().op_with(Op::And, left, -count);
+        let whole = self.before().op_with(Op::And, left, -count);
+        let end = repeats.map_or(whole, |repeats| self.before().op(Op::Select, &[repeats, left, whole]));
         let step = [counter, Operand::int(Type::I64, count)];
         let next = self.inside().value(Kind::Compute { op: Op::Add, strict: true }, Type::I64, &step);
         let param = counter.var().expect("the counter should be a variable");
@@ -293,13 +300,17 @@ impl<'a, 'e> Lanes<'a, 'e> {
         if let Some(&known) = self.tables.get(&(ty, value.bytes)) {
             return known;
         }
-        let bytes = &value.bytes[..ty.bytes() as usize];
-        let existing = self.function.tables.iter().position(|table| table.bytes == bytes).map(TableId::new);
-        let table = existing.unwrap_or_else(|| self.function.add_table(bytes.to_vec()));
-        let address = self.before().address(Place::Table(table));
+        let address = self.table(&value.bytes[..ty.bytes() as usize]);
         let loaded = self.before().load(ty, address);
         self.tables.insert((ty, value.bytes), loaded);
         loaded
+    }
+
+    /// The address of read-only bytes.
+    fn table(&mut self, bytes: &[u8]) -> Operand {
+        let existing = self.function.tables.iter().position(|table| table.bytes == bytes).map(TableId::new);
+        let table = existing.unwrap_or_else(|| self.function.add_table(bytes.to_vec()));
+        self.once(self.blocks.before, Kind::Address(Place::Table(table)), Type::I64, &[])
     }
 
     /// What a cycle's variable holds in front of this loop.
