@@ -41,7 +41,7 @@ void pick(i16 *out, const u8 *which, const i16 *a, const i16 *b, int n) {
     for (int i = 0; i < n; i++) out[i] = which[i] & 1 ? a[i] : b[i];
 }
 
-// avoids: i32x8
+// uses: i8x32 sad
 int vowels(const char *s, int n) {
     int count = 0;
     for (int i = 0; i < n; i++)

@@ -15,7 +15,7 @@ use crate::analysis::Structure;
 use crate::context::{Context, Log, Settings};
 use crate::front::c;
 use crate::ir::verify::mnemonic;
-use crate::ir::{Function, Role};
+use crate::ir::{Function, Inst, Op, Role};
 use crate::pipeline;
 use crate::verify::arguments::{self, Request};
 use crate::verify::check::Original;
@@ -30,15 +30,20 @@ fn vocabulary(function: &Function) -> BTreeSet<String> {
     let loops = Structure::new(function).loops;
     let main = loops.ids().filter(|&id| loops[id].mark(function).role == Role::Main && loops[id].mark(function).iterations > 1);
     let insts = main.flat_map(|id| &loops[id].blocks).flat_map(|&block| &function.blocks[block].insts);
-    let types = insts.clone().flat_map(|inst| &inst.results).map(|&result| function.type_of(result).to_string());
-    insts.map(|inst| mnemonic(&inst.kind).to_owned()).chain(types).collect()
+    let words = |inst: &Inst| {
+        // These only move bytes about, in whatever type suits the instruction.
+        let regroups = matches!(inst.op(), Some(Op::Bitcast | Op::Permute));
+        let types = inst.results.iter().filter(|_| !regroups).map(|&result| function.type_of(result).to_string());
+        Vec::from_iter(types.chain([mnemonic(&inst.kind).to_owned()]))
+    };
+    insts.flat_map(words).collect()
 }
 
 fn check(kernel: &str) -> Result<(), String> {
     let values = |key: &'static str| kernel.lines().filter_map(move |line| line.strip_prefix("// ")?.strip_prefix(key)?.strip_prefix(": "));
     let require = |holds: bool, complaint: String| if holds { Ok(()) } else { Err(complaint) };
     let source: String = kernel.lines().filter(|line| !line.starts_with("//")).fold(PRELUDE.to_owned(), |text, line| text + "\n" + line);
-    let original = c::compile_preprocessed("kernel.c", source.as_bytes(), &c::Options::default()).map_err(|it| it.message)?.module;
+    let original = c::compile_preprocessed("kernel.c", source.as_bytes(), &c::Options::default()).map_err(|it| it.message)?.0;
 
     let (mut module, fast_math) = (original.clone(), values("fast-math").count() > 0);
     let settings = Settings { fast_math, ..Settings::default() };

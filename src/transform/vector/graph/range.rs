@@ -114,6 +114,14 @@ impl Graph {
         )
     }
 
+    /// The bounds of a maximum less one of its operands or their minimum, which is never negative.
+    fn bound_ordered_difference(&self, most: NodeId, other: NodeId) -> Option<Range> {
+        let (op @ (Op::SMax | Op::UMax), &[a, b]) = self.operation(most)? else { return None };
+        let signed = op == Op::SMax;
+        let is_below = other == a || other == b || self.applied(if signed { Op::SMin } else { Op::UMin }, other) == Some([a, b]);
+        is_below.then(|| Range { low: 0, high: self.range(most, signed).high - self.range(other, signed).low })
+    }
+
     /// Works out the range of a new node.
     pub(super) fn bound(&self, id: NodeId) -> Range {
         let ty = self.ty(id);
@@ -141,7 +149,8 @@ impl Graph {
                 return Some(blend);
             }
             Add => (a.low + b.low, a.high + b.high),
-            Sub => (a.low - b.high, a.high - b.low),
+            Sub if let Some(difference) = self.bound_ordered_difference(left, right) => return Some(difference),
+Sub => (a.low - b.high, a.high - b.low),
             Neg => (-a.high, -a.low),
             Not => (-1 - a.high, -1 - a.low),
             Mul if left == right => (0, a.product(a)?.high),
