@@ -70,3 +70,8 @@ void quotients(int *out, const i16 *a, const i16 *b, int n) {
 void halve(float *a, int n) {
     for (int i = 0; i < n; i++) a[i] = a[i] * 0.5;
 }
+
+// No access is narrow, but a value is, and two bytes are no vector.
+void narrow_inside(long *a, int n) {
+    for (int i = 0; i < n; i++) a[i] = (i8)a[i] + (i8)(a[i] >> 8);
+}

@@ -1,5 +1,5 @@
 // Arrays that overlap at every distance around the width of a step, with every length of remainder.
-// count: fmul <= 2500
+// count: fmul <= 2000
 #include <stdio.h>
 #include <string.h>
 
