@@ -42,3 +42,12 @@ int divides(const int *a, int n) {
         if (100 / a[i] == 7) return i;
     return -1;
 }
+
+// stays: where it last stopped
+int fields(const char *s) {
+    int count = 0;
+    for (; *s; count++)
+        do s++;
+        while (*s > ' ');
+    return count;
+}

@@ -71,7 +71,12 @@ void halve(float *a, int n) {
     for (int i = 0; i < n; i++) a[i] = a[i] * 0.5;
 }
 
+// avoids: packs packu
+void sign_extend(int *a, int n) {
+    for (int i = 0; i < n; i++) a[i] = (i8)a[i] + (u16)(a[i] >> 8);
+}
+
 // No access is narrow, but a value is, and two bytes are no vector.
-void narrow_inside(long *a, int n) {
-    for (int i = 0; i < n; i++) a[i] = (i8)a[i] + (i8)(a[i] >> 8);
+void narrow_inside(double *out, const long *a, int n) {
+    for (int i = 0; i < n; i++) out[i] /= (i8)a[i];
 }

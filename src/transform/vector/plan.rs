@@ -6,7 +6,7 @@ use super::hazards::{Hazards, Step};
 use super::lanes::{Lanes, Progress, REGISTER_BYTES};
 use super::strategies::{LAST_RESORTS, PLAIN, SERIAL, Strategy};
 use super::{SEARCH, price, recurrences};
-use crate::analysis::LoopId;
+use crate::analysis::{Atom, Definition, LoopId, Structure};
 use crate::analysis::flow::Aliases;
 use crate::context::Context;
 use crate::ir::{Function, Op, Operand, Role, Type};
@@ -53,6 +53,9 @@ impl<'e> Plan<'e> {
         }
         if !body.exits.is_empty() && !context.allows(&SEARCH) {
             return Err("it may leave early".into());
+        }
+        if resumes_search(&body) {
+            return Err("it goes on from where it last stopped, and such searches are mostly short".into());
         }
         let hazards = Hazards::new(&body, aliases)?;
         let strategies = find_strategies(&mut body, context)?;
@@ -198,6 +201,15 @@ impl<'e> Plan<'e> {
             (None, None) => "vectors would be no faster".into(),
         }
     }
+}
+
+/// Whether a search starts at a place that the loop around it carries, like the scans of a partition or a lexer.
+fn resumes_search(body: &Body) -> bool {
+    let Structure { loops, definitions, .. } = body.evolution.structure;
+    let Some(outer) = loops[body.id].parent else { return false };
+    let is_carried = |var| matches!(definitions.of(var), Definition::Param { block, .. } if loops.contains(outer, block));
+    let moving = body.tracks.iter().filter(|track| body.is_peeked(track) && !track.stream.step.is_zero());
+    moving.flat_map(|track| track.stream.start.atoms()).filter_map(Atom::var).any(is_carried)
 }
 
 fn find_strategies(body: &mut Body, context: &Context) -> Result<Vec<Box<dyn Strategy>>, Obstacle> {

@@ -15,12 +15,7 @@ impl Graph {
             (LShr | AShr, &[product, amount]) => self.high_product(op, product, amount),
             (SDiv | UDiv | SRem | URem, &[a, b]) => self.division(op, a, b),
             (Eq | Ne | Slt | Sle | Ult | Ule, &[a, b]) => self.comparison_with_invariant(op, [a, b]),
-            (ZExt, &[narrow]) => {
-                let ([wide], from) = (self.applied(Trunc, narrow)?, self.ty(narrow));
-                (self.width(wide, from.bits()) > from.bits()).then_some(())?;
-                let masked = self.op_with(And, wide, from.mask() as i64);
-                Some(self.resize(masked, ty, false))
-            }
+            (ZExt | SExt, &[narrow]) => self.extension_in_place(narrow, ty, op == SExt),
             (SIToFP, &[integer]) if self.ty(integer) == Type::I64 => self.conversion(integer, ty),
             (FPTrunc, &[double]) => self.single_precision(double),
             (FAdd | FSub, &[a, b]) if self.narrowing.fuses => self.fused(op, a, b),
@@ -38,6 +33,23 @@ impl Graph {
     fn narrowest(&mut self, operands: [NodeId; 2]) -> Option<([NodeId; 2], bool)> {
         let kinds = [(8, false), (8, true), (16, false), (16, true)];
         kinds.into_iter().find_map(|(bits, signed)| Some((self.narrowed(operands, bits, signed)?, signed)))
+    }
+
+    /// The low bits of a wide value are extended where they are, without being packed first.
+    fn extension_in_place(&mut self, narrow: NodeId, ty: Type, signed: bool) -> Option<NodeId> {
+        let ([wide], from) = (self.applied(Op::Trunc, narrow)?, self.ty(narrow));
+        let bits = self.width(wide, from.bits());
+        if bits <= from.bits() || (signed && bits == 64) {
+            return None;
+        }
+        let (wide, spare) = (self.resize(wide, int_type(bits), signed), i64::from(bits - from.bits()));
+        let extended = if signed {
+            let raised = self.op_with(Op::Shl, wide, spare);
+            self.op_with(Op::AShr, raised, spare)
+        } else {
+            self.op_with(Op::And, wide, from.mask() as i64)
+        };
+        Some(self.resize(extended, ty, signed))
     }
 
     /// `|a - b| = max(a, b) - min(a, b)`, which needs no extra bit.
