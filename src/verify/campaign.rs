@@ -15,11 +15,11 @@ use super::generate::{self, Draft, Family};
 use super::sketch::Limits;
 use super::{panics, reduce};
 use crate::diagnostic::Diagnostic;
+use crate::threads::STACK_BYTES;
 
 const LIMITS: Limits = Limits { steps: 400_000, elements: 8192 };
 /// A case that takes this long will not end.
 const STUCK_AFTER: Duration = Duration::from_secs(180);
-const STACK_BYTES: usize = 64 << 20;
 
 pub struct Campaign {
     pub checker: Checker,

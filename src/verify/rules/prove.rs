@@ -1,7 +1,9 @@
 //! Proofs. A solver settles most claims bit by bit, but not those with wide products and quotients. They yield to
 //! polynomial algebra, to reasoning that never looks inside them, or to taking each value of an input that has few.
 
-use super::claim::{Claim, Id, Instance, Outcome, Term};
+use std::collections::BTreeSet;
+
+use super::claim::{Claim, Id, Instance, Node, Outcome, Term};
 use super::smt::{self, Arithmetic, Script};
 use super::solver::Solver;
 use super::test::{self, Effort};
@@ -49,65 +51,78 @@ pub fn prove(instance: &Instance, solver: &mut Solver) -> Attempt {
 
 fn settle(claim: &Claim, solver: &mut Solver) -> Attempt {
     if claim.nodes.iter().any(|node| node.ty.is_float()) {
-        return ask(claim, solver, Arithmetic::Exact, if claim.inexact { GENERAL } else { FLOATS }, "");
+        return ask(claim, solver, Arithmetic::Exact, if claim.inexact { GENERAL } else { FLOATS });
     }
     let applies =
         |wanted: fn(Op) -> bool| claim.nodes.iter().any(|node| matches!(node.term, Term::Apply(op, _) if wanted(op)));
     let multiplies = applies(|op| op.is_division() || matches!(op, Op::Mul | Op::UMulH | Op::SMulH | Op::Fraction));
     let mut proof = Proof::Unknown;
     if multiplies {
-        proof = ask(claim, solver, Arithmetic::Exact, ALGEBRA, "")?;
+        proof = ask(claim, solver, Arithmetic::Exact, ALGEBRA)?;
         if Effort::THOROUGH.exhausts(claim) {
             return proof
                 .or_else(|| Ok(test::test(claim, Effort::THOROUGH).map_or_else(Proof::Refuted, |_| Proof::Found)));
         }
         proof = proof
             .or_else(|| by_cases(claim, solver))?
-            .or_else(|| ask(claim, solver, Arithmetic::Opaque, GENERAL, ""))?;
+            .or_else(|| ask(claim, solver, Arithmetic::Opaque, GENERAL))?;
     }
-    proof = proof.or_else(|| ask(claim, solver, Arithmetic::Exact, BITS, ""))?;
+    proof = proof.or_else(|| ask(claim, solver, Arithmetic::Exact, BITS))?;
     if multiplies { Ok(proof) } else { proof.or_else(|| by_cases(claim, solver)) }
 }
 
-/// Takes one by one the values that the assumptions leave an input, and has the solver show that there are no others.
+/// Takes the values of an input one by one, if there are few that matter.
 fn by_cases(claim: &Claim, solver: &mut Solver) -> Attempt {
-    let Some((input, cases)) = claim.inputs().find_map(|input| Some((input, cases(claim, input)?))) else {
-        return Ok(Proof::Unknown);
-    };
-    let width = claim.nodes[input].ty.bits();
-    let others: String =
-        cases.iter().map(|(value, _)| format!("(assert (distinct n{input} {}))\n", smt::bits(width, *value))).collect();
-    let rest = ask(claim, solver, Arithmetic::Opaque, GENERAL, &others);
-    let tactic = format!("(or-else (then {ALGEBRA} fail-if-undecided) {BITS})");
-    let each = cases.iter().map(|(value, case)| match ask(case, solver, Arithmetic::Exact, &tactic, "")? {
-        // A counterexample has to name the input that was fixed.
-        Proof::Refuted(rest) if let Term::Input(name) = &claim.nodes[input].term => {
-            Ok(Proof::Refuted(format!("{name} = {value}, {rest}")))
-        }
-        proof => Ok(proof),
-    });
-    Proof::all(std::iter::once(rest).chain(each))
+    for input in claim.inputs() {
+        let Some(cases) = cases(claim, input, solver)? else { continue };
+        let tactic = format!("(or-else (then {ALGEBRA} fail-if-undecided) {BITS})");
+        return Proof::all(cases.iter().map(|(value, case)| match ask(case, solver, Arithmetic::Exact, &tactic)? {
+            // A counterexample has to name the input that was fixed.
+            Proof::Refuted(rest) if let Term::Input(name) = &claim.nodes[input].term => {
+                Ok(Proof::Refuted(format!("{name} = {value}, {rest}")))
+            }
+            proof => Ok(proof),
+        }));
+    }
+    Ok(Proof::Unknown)
 }
 
-/// The claim at each likely value of `input`, if the assumptions leave few: small ones, and those with a simple pattern.
-fn cases(claim: &Claim, input: Id) -> Option<Vec<(u64, Claim)>> {
+/// The claim at each value of `input` that matters, unless they are many.
+fn cases(claim: &Claim, input: Id, solver: &mut Solver) -> Result<Option<Vec<(u64, Claim)>>, Diagnostic> {
     let ty = claim.nodes[input].ty;
+    let case = |value| Some((value, claim.specialized(input, value)?));
+    if is_only_a_shift_amount(claim, input) {
+        return Ok(Some((0..ty.bits().into()).filter_map(case).collect()));
+    }
+    // Small values and simple patterns are guessed, and the solver shows that the assumptions leave no others.
     let powers = || (0..ty.bits()).map(|bit| 1u64 << bit);
     let near_powers = powers().flat_map(|power| [power - 1, power, power + 1, power.wrapping_neg()]);
     let pairs = powers().flat_map(|high| powers().map(move |low| high | low));
-    let mut values: Vec<u64> =
-        (0..=2 * MOST_CASES as u64).chain(near_powers).chain(pairs).map(|value| value & ty.mask()).collect();
-    values.sort_unstable();
-    values.dedup();
-    let admitted = values.into_iter().filter_map(|value| Some((value, claim.specialized(input, value)?)));
-    Some(admitted.take(MOST_CASES + 1).collect()).filter(|cases: &Vec<_>| cases.len() <= MOST_CASES)
+    let guesses: BTreeSet<u64> = (0..256).chain(near_powers).chain(pairs).map(|value| value & ty.mask()).collect();
+    let cases: Vec<_> = guesses.into_iter().filter_map(case).take(MOST_CASES + 1).collect();
+    let Some(Script { premises, .. }) = smt::script(claim, Arithmetic::Exact).filter(|_| cases.len() <= MOST_CASES) else {
+        return Ok(None);
+    };
+    let other = |(value, _): &(u64, Claim)| format!("(assert (not (= n{input} {})))\n", smt::bits(ty.bits(), *value));
+    let others: String = cases.iter().map(other).collect();
+    let answer = solver.ask(&format!("(push)\n{premises}{others}(check-sat-using {BITS})(pop)"))?;
+    Ok((answer == "unsat").then_some(cases))
 }
 
-/// Asks for a counterexample that also meets the assertions in `more`.
-fn ask(claim: &Claim, solver: &mut Solver, arithmetic: Arithmetic, tactic: &str, more: &str) -> Attempt {
+fn is_only_a_shift_amount(claim: &Claim, input: Id) -> bool {
+    let spares = |node: &Node| match &node.term {
+        Term::Apply(Op::Shl | Op::LShr | Op::AShr | Op::RotL, operands) => operands[0] != input,
+        Term::Apply(_, operands) => !operands.contains(&input),
+        _ => true,
+    };
+    claim.nodes.iter().all(spares) && ![claim.left, claim.right].contains(&input) && !claim.assumptions.contains(&input)
+}
+
+/// Asks for a counterexample.
+fn ask(claim: &Claim, solver: &mut Solver, arithmetic: Arithmetic, tactic: &str) -> Attempt {
     let Some(Script { premises, conclusion }) = smt::script(claim, arithmetic) else { return Ok(Proof::Unknown) };
     let answer =
-        solver.ask(&format!("(push)\n{premises}{more}(assert (not {conclusion}))\n(check-sat-using {tactic})"))?;
+        solver.ask(&format!("(push)\n{premises}(assert (not {conclusion}))\n(check-sat-using {tactic})"))?;
     let proof = match answer.as_str() {
         "unsat" => Proof::Found,
         "sat" if !claim.inexact => replay(claim, solver)?,

@@ -10,7 +10,7 @@ use crate::ir::{Const, Op, Shape, Type};
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Arithmetic {
     Exact,
-    /// As functions about which nothing is known. What is proved so holds for the real ones too.
+    /// As functions about which nothing is known but when they are plainly 0. What is proved so holds for the real ones too.
     Opaque,
 }
 
@@ -135,7 +135,9 @@ impl Writer<'_> {
         }
         let sort = format!("(_ BitVec {width})");
         self.functions.insert(format!("(declare-fun {name}_{width} ({sort} {sort}) {sort})\n"));
-        format!("({name}_{width} {a} {b})")
+        let zero = bits(width, 0);
+        let vanishes = if name == "bvmul" { format!("(= {a} {zero})") } else { format!("(bvult {a} {b})") };
+        format!("(ite {vanishes} {zero} ({name}_{width} {a} {b}))")
     }
 
     fn integer(&mut self, op: Op, width: u32, a: &str, b: &str) -> String {
