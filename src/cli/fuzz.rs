@@ -15,7 +15,7 @@ use super::{Outcome, output, terminal};
 use crate::diagnostic::Diagnostic;
 use crate::verify::campaign::{self, Campaign, Finding, Tally};
 use crate::verify::generate::{self, Family};
-use crate::verify::reduce;
+use crate::verify::{case, reduce};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -88,14 +88,15 @@ pub fn run(args: Args) -> Outcome {
     let cases = if args.time.is_some() { u64::MAX } else { args.cases.map_or(DEFAULT_CASES, NonZeroU64::get) };
     let (first, (index, shards)) = (args.seed, args.shard);
     let mut seeds = (index as u64 - 1..cases).step_by(shards).map(move |offset| first.wrapping_add(offset));
+    let checker = args.oracles.checker()?;
     if args.show {
         seeds.try_for_each(|seed| {
-            let draft = campaign::draft(seed, &families);
-            output::print(format!("// seed {seed}, family {}\n{}\n", draft.family, draft.case.source))
+            let draft = campaign::draft(seed, &families, &checker.config.rules);
+let comment = case::comment_sign(draft.case.language);
+            output::print(format!("{comment} seed {seed}, family {}\n{}\n", draft.family, draft.case.source))
         })?;
         return Ok(ExitCode::SUCCESS);
     }
-    let checker = args.oracles.checker()?;
     let enabled = checker
         .config
         .names()

@@ -15,6 +15,7 @@ use super::generate::{self, Draft, Family};
 use super::sketch::Limits;
 use super::{panics, reduce};
 use crate::diagnostic::Diagnostic;
+use crate::egraph::RuleSet;
 use crate::threads::STACK_BYTES;
 
 const LIMITS: Limits = Limits { steps: 400_000, elements: 8192 };
@@ -69,8 +70,8 @@ pub fn check_draft(checker: &Checker, draft: Draft) -> Result<(Case, Verdict), D
     checker.check(&case, &module).map(|verdict| (case, verdict))
 }
 
-pub fn draft(seed: u64, families: &[&'static Family]) -> Draft {
-    generate::generate(Unstructured::new(&generate::choices(seed)), families)
+pub fn draft(seed: u64, families: &[&'static Family], rules: &RuleSet) -> Draft {
+    generate::generate(Unstructured::new(&generate::choices(seed)), families, rules)
 }
 
 type Seeds = Box<dyn Iterator<Item = u64> + Send>;
@@ -133,7 +134,7 @@ impl Campaign {
 
     fn work(&self, board: &Mutex<Board>, send: &dyn Fn(Event) -> bool) {
         while let Some(seed) = self.next_seed(board) {
-            let draft = draft(seed, &self.families);
+            let draft = draft(seed, &self.families, &self.checker.config.rules);
             let family = draft.family;
             let outcome = check_draft(&self.checker, draft);
             lock(board).busy.remove(&seed);
@@ -174,7 +175,7 @@ impl Campaign {
     }
 
     fn stuck(&self, seed: u64) -> Finding {
-        let Draft { family, case, .. } = draft(seed, &self.families);
+        let Draft { family, case, .. } = draft(seed, &self.families, &self.checker.config.rules);
         let fault = Fault::new(Symptom::Stuck, format!("this case has taken {} s", STUCK_AFTER.as_secs()));
         Finding { seed, family, case, fault, blame: Blame { stage: "unknown".to_owned(), rules: Vec::new() } }
     }

@@ -228,7 +228,7 @@ impl Case {
     }
 }
 
-fn comment_sign(language: Language) -> &'static str {
+pub fn comment_sign(language: Language) -> &'static str {
     if language == Language::C { "//" } else { "#" }
 }
 

@@ -11,6 +11,7 @@ use super::observe::Expected;
 use super::outside::Library;
 use super::panics;
 use crate::diagnostic::Diagnostic;
+use crate::front::Language;
 use crate::ir::{self, Module};
 use crate::pipeline::{self, Config};
 use crate::{transform, x64};
@@ -172,7 +173,7 @@ impl Checker {
         }
         let original = self.original(case, module);
         let mut verdict = Verdict { valid: original.valid_runs(), ..Verdict::default() };
-        if let Some(compiler) = &self.against {
+        if let Some(compiler) = self.against.as_ref().filter(|_| case.language == Language::C) {
             let library = Library::build(compiler, &["-O0"], case, case.function_in(module)?)?;
             verdict.fault = original.run_natively(&library, Symptom::Disputed)?.err();
         }

@@ -5,6 +5,7 @@ use std::fmt;
 use arbitrary::Unstructured;
 
 use super::{CType, Draft, Expr};
+use crate::egraph::RuleSet;
 use crate::front::Language;
 use crate::ir::Type;
 use crate::verify::case::Case;
@@ -48,6 +49,9 @@ impl fmt::Display for Array {
 
 pub struct Kernel<'a> {
     choices: Unstructured<'a>,
+    pub rules: &'a RuleSet,
+    /// In `.tac`, a family declares its parameters and returns by itself.
+    pub language: Language,
     /// Signed arithmetic wraps.
     pub wrapv: bool,
     /// Floats may be reassociated. A family that sets it keeps to small whole numbers, whose arithmetic is exact.
@@ -65,12 +69,12 @@ pub struct Kernel<'a> {
 }
 
 impl<'a> Kernel<'a> {
-    pub(super) fn new(mut choices: Unstructured<'a>) -> Kernel<'a> {
+    pub(super) fn new(mut choices: Unstructured<'a>, rules: &'a RuleSet) -> Kernel<'a> {
         Kernel {
             seed: choices.arbitrary().unwrap_or(0),
             wrapv: choices.int_in_range(0..=5) == Ok(5u8),
             choices,
-            fast_math: false,
+rules, language: Language::C, fast_math: false,
             scalar_operators: true,
             prelude: String::new(),
             declarations: Vec::new(),
@@ -240,14 +244,21 @@ impl<'a> Kernel<'a> {
         self.lines("return result;");
     }
 
-    pub(super) fn finish(mut self, family: &'static str) -> Draft {
+    fn source(&mut self) -> String {
+        if self.language == Language::Tac {
+            let lines = self.body.lines().flat_map(|line| [if line.ends_with(':') { "" } else { "  " }, line, "\n"]);
+            return format!("func @kernel({}) {{\n{}}}\n", self.declarations.join(", "), lines.collect::<String>());
+        }
         if self.returns.is_none() {
             self.return_kept();
         }
         let returns = self.returns.as_deref().unwrap_or("unsigned long");
         let parameters = if self.declarations.is_empty() { "void".to_owned() } else { self.declarations.join(", ") };
-        let source = indented(&format!("{}{returns} kernel({parameters}) {{\n{}}}", self.prelude, self.body));
-        let mut case = Case::new("kernel.c", source, Language::C, "kernel");
+        indented(&format!("{}{returns} kernel({parameters}) {{\n{}}}", self.prelude, self.body))
+    }
+
+    pub(super) fn finish(mut self, family: &'static str) -> Draft {
+        let mut case = Case::new("kernel", self.source(), self.language, "kernel");
         case.options.wrapv = self.wrapv;
         case.fast_math = self.fast_math;
         let mut random = Random(self.seed);

@@ -14,6 +14,7 @@ mod kernel;
 mod neighbours;
 mod nest;
 mod recurrence;
+mod rewrites;
 mod scalars;
 mod statements;
 mod vector;
@@ -27,6 +28,7 @@ use self::kernel::{Kernel, emit};
 use super::case::Case;
 use super::random::{Random, Values};
 use super::sketch::Sketch;
+use crate::egraph::RuleSet;
 
 /// How many bytes of choices a seed stands for.
 const CHOICES: usize = 4096;
@@ -44,8 +46,9 @@ const fn family(name: &'static str, weight: u32, write: fn(&mut Kernel)) -> Fami
 
 pub fn families() -> impl Iterator<Item = &'static Family> {
     let general = [scalars::FAMILIES, counters::FAMILIES, aliasing::FAMILIES, control::FAMILIES, calls::FAMILIES];
-    let aimed = [statements::FAMILIES, vector::FAMILIES, recurrence::FAMILIES, nest::FAMILIES, neighbours::FAMILIES];
-    general.into_iter().chain([classic::FAMILIES]).chain(aimed).flatten()
+    let statements = [statements::FAMILIES, classic::FAMILIES, rewrites::FAMILIES];
+    let loops = [vector::FAMILIES, recurrence::FAMILIES, nest::FAMILIES, neighbours::FAMILIES];
+    general.into_iter().chain(statements).chain(loops).flatten()
 }
 
 /// A generated program, with arguments whose buffers are not sized yet.
@@ -56,8 +59,8 @@ pub struct Draft {
 }
 
 /// Writes the program that `choices` describe, in one of `families`.
-pub fn generate(choices: Unstructured, families: &[&'static Family]) -> Draft {
-    let mut kernel = Kernel::new(choices);
+pub fn generate(choices: Unstructured, families: &[&'static Family], rules: &RuleSet) -> Draft {
+    let mut kernel = Kernel::new(choices, rules);
     let tickets: Vec<&Family> =
         families.iter().flat_map(|&family| std::iter::repeat_n(family, family.weight as usize)).collect();
     let family = kernel.pick(&tickets);

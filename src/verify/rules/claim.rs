@@ -52,6 +52,11 @@ pub enum Outcome {
 }
 
 impl Claim {
+    /// About the first iteration, if the rule has a loop. The inputs have the names of its variables.
+    pub fn at_start(equation: &Equation, types: &[Type]) -> Claim {
+        Lowering::new(equation, types, false, false).claim(0)
+    }
+
     pub fn inputs(&self) -> impl Iterator<Item = Id> + '_ {
         (0..self.nodes.len()).filter(|&id| matches!(self.nodes[id].term, Term::Input(_)))
     }

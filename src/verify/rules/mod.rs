@@ -16,6 +16,7 @@ use serde::Serialize;
 
 pub use computed::check_computed;
 pub use solver::Solver;
+pub use test::witness;
 
 use self::claim::{Claim, Instance};
 use self::prove::Proof;

@@ -1,6 +1,7 @@
 //! The built-in checker: every value of narrow inputs, and edge and random values of wide ones.
 
 use super::claim::{Claim, Id, Outcome, Term};
+use crate::egraph::rules::Equation;
 use crate::ir::{Const, Type};
 use crate::verify::random::Random;
 
@@ -106,4 +107,18 @@ fn draw(claim: &Claim, id: Id, values: &[u64], random: &mut Random) -> u64 {
     let near = if let Term::Constant(bits) = claim.nodes[other].term { bits } else { values[other] };
     let near = if ty.is_int() && random.chance(15) { near.wrapping_mul(random.integer(ty.bits())) } else { near };
     near.wrapping_add_signed(random.pick(&[0, 0, 1, -1])) & ty.mask()
+}
+
+/// A value for each variable of a rule. They meet its conditions, unless such values are too hard to find.
+pub fn witness(equation: &Equation, types: &[Type], random: &mut Random) -> Vec<u64> {
+    let claim = Claim::at_start(equation, types);
+    let mut values = vec![0; claim.nodes.len()];
+    for _ in 0..1000 {
+        claim.inputs().for_each(|id| values[id] = draw(&claim, id, &values, random));
+        if !matches!(claim.evaluate(&mut values), Outcome::Idle) {
+            break;
+        }
+    }
+    let value = |name: &String| claim.nodes.iter().position(|node| matches!(&node.term, Term::Input(other) if other == name));
+    equation.variables.iter().map(|name| value(name).map_or(0, |id| values[id])).collect()
 }
