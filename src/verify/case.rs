@@ -33,6 +33,11 @@ impl Buffer {
         Buffer { element, bytes }
     }
 
+    /// The offset of an element that is about halfway.
+    pub fn middle(&self) -> usize {
+        self.bytes.len() / 16 * 8
+    }
+
     pub fn items(&self) -> impl Iterator<Item = Const> + '_ {
         self.bytes.chunks(self.element.bytes() as usize).map(|bytes| Const::new(self.element, little_endian(bytes)))
     }

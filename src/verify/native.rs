@@ -36,14 +36,16 @@ pub struct Difference {
     pub message: String,
 }
 
-/// The side of a buffer that has the unmapped page.
+/// Where a buffer meets an unmapped page.
 #[derive(Clone, Copy)]
 enum Guard {
     After,
     Before,
+    /// Nowhere, but it crosses from one page into the next.
+    Neither,
 }
 
-/// Calls `function` of the original `module`, as compiled in `code`, twice for each run.
+/// Calls `function` of the original `module`, as compiled in `code`, three times for each run.
 pub fn compare(
     code: &dyn Executable,
     module: &Module,
@@ -51,7 +53,7 @@ pub fn compare(
     expected: &[Expected],
 ) -> io::Result<Option<Difference>> {
     let calls: Vec<(usize, Guard)> =
-        (0..expected.len()).flat_map(|run| [(run, Guard::After), (run, Guard::Before)]).collect();
+        (0..expected.len()).flat_map(|run| [Guard::After, Guard::Before, Guard::Neither].map(|guard| (run, guard))).collect();
     // A call that may leave something behind gets a process to itself.
     let has_state = module.symbols.iter().any(|symbol| match &symbol.kind {
         SymbolKind::Data(data) => data.as_ref().is_none_or(|data| !data.read_only),
@@ -114,7 +116,7 @@ impl Pages {
         let lists = || expected.iter().map(|expected| &expected.run.buffers);
         let room = |index: usize| {
             let largest = lists().filter_map(|list| list.get(index)).map(|buffer| buffer.bytes.len()).max();
-            let size = largest.unwrap_or(0).max(1).next_multiple_of(PAGE);
+            let size = largest.unwrap_or(0).max(1).next_multiple_of(PAGE) + PAGE;
             let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS;
             // SAFETY: it makes a new mapping, and opens up only the inside of that.
             unsafe {
@@ -133,8 +135,9 @@ impl Pages {
             let address = match guard {
                 Guard::After => start + (size - buffer.bytes.len()) as u64,
                 Guard::Before => start,
+Guard::Neither => start + (buffer.middle().wrapping_neg() % PAGE) as u64,
             };
-            // SAFETY: the room is writable, and as large as this buffer is in any run.
+            // SAFETY: the room is writable, and a page larger than this buffer is in any run.
             unsafe { std::ptr::copy_nonoverlapping(buffer.bytes.as_ptr(), address as *mut u8, buffer.bytes.len()) };
             address
         });

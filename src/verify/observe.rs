@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::case::{Run, little_endian};
+use super::case::{Buffer, Run, little_endian};
 use crate::interp::{Machine, Stop};
 use crate::ir::{Const, Function, Linkage, Module, SymbolKind, Type};
 
@@ -34,7 +34,7 @@ pub fn visible_globals(module: &Module) -> impl Iterator<Item = (&str, usize)> {
     })
 }
 
-/// The interpreter, loaded with the buffers of one run. Each ends at the end of a page.
+/// The interpreter, loaded with the buffers of one run. Some end at the end of a page, and the others cross into the next.
 pub struct Execution<'m> {
     machine: Machine<'m>,
     module: &'m Module,
@@ -44,8 +44,12 @@ pub struct Execution<'m> {
 impl<'m> Execution<'m> {
     pub fn new(module: &'m Module, run: &Run) -> Execution<'m> {
         let mut machine = Machine::new(module);
-        let place = |bytes: &[u8]| machine.allocate(bytes, (bytes.len().wrapping_neg() % PAGE) as u64);
-        let addresses = run.buffers.iter().map(|buffer| &buffer.bytes[..]).map(place).collect();
+        let place = |buffer: &Buffer| {
+            let elements = buffer.bytes.len() / buffer.element.bytes() as usize;
+            let in_first_page = if elements % 3 == 1 { buffer.middle() } else { buffer.bytes.len() };
+            machine.allocate(&buffer.bytes, (in_first_page.wrapping_neg() % PAGE) as u64)
+        };
+        let addresses = run.buffers.iter().map(place).collect();
         Execution { machine, module, addresses }
     }
 
