@@ -129,8 +129,6 @@ impl Subject {
         }
         let (name, text) = (&program.source.name, program.source.text());
         let saved = Case::parse(name, &text, program.language)?;
-        let tried = saved.as_ref().map_or(self.runs, |case| case.runs.len());
-        let generated = saved.is_none();
         let mut case = match saved {
             Some(case) => case,
             None => Case::new(name, text, program.language, program.module.name_of(self.input.one_function(&program)?)),
@@ -138,12 +136,13 @@ impl Subject {
         case.options.preprocessor = self.input.c_options().preprocessor;
         case.options.wrapv |= self.input.wrapv;
         let module = case.compile()?;
-        if generated {
+        let tried = if case.runs.is_empty() { self.runs } else { case.runs.len() };
+        if case.runs.is_empty() {
             self.add_runs(&mut case, &module, &program)?;
         }
         let verdict = checker.check(&case, &module)?;
-        if verdict.valid == 0 && verdict.fault.is_none() && tried > 0 {
-            return Err(Diagnostic::error(format!("{name}: the source is undefined in every saved run")).into());
+        if verdict.valid == 0 && verdict.fault.is_none() {
+            return Err(Diagnostic::error(format!("{name} has no valid run: the source is undefined in each")).into());
         }
         Ok(Trial { checker, case, verdict, tried })
     }

@@ -22,8 +22,8 @@ Examples:
   loopsat rules verify                 prove the built-in rules
   loopsat rules verify mine.rules      prove your own";
 
-/// At an effort of 1: z3's units of work for each question, and the programs for rules that are written in Rust.
-const PROGRAMS: u64 = 60;
+/// How many programs the rules that are written in Rust meet, at an effort of 1.
+const PROGRAMS: u64 = 30;
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
@@ -63,7 +63,7 @@ struct Verification {
     /// Work this many times as hard before settling for less than a proof
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u64).range(1..=1000))]
     effort: u64,
-    /// Fail unless this share of the declarative rules is proved at every width
+    /// Fail unless this share of the declarative rules is proved: at every width, or for fast-math over the reals
     #[arg(long, value_name = "PERCENT", value_parser = clap::value_parser!(u8).range(0..=100), conflicts_with = "no_solver")]
     require_proved: Option<u8>,
 }
@@ -178,6 +178,7 @@ fn verify(args: &Verification) -> Outcome {
         format!("{}{}\n", table(rows.collect()), parts.join(", "))
     })?;
     let declarative = checked.iter().filter(|rule| rule.declarative).count();
+    let proved = count(|verdict| matches!(verdict, Verdict::Proved | Verdict::ProvedOverReals));
     if let Some(percent) = args.require_proved.filter(|&percent| 100 * proved < usize::from(percent) * declarative) {
         return Err(Diagnostic::error(format!(
             "{proved} of {declarative} declarative rules are proved, which is under {percent}%"

@@ -25,7 +25,7 @@ pub fn reduce(checker: &Checker, case: &Case, fault: &Fault, attempts: usize) ->
     let unassigned =
         panics::catch(|| case.compile()).ok().and_then(Result::ok).map_or(0, |module| unassigned_reads(&module));
     let mut reducer = Reducer { checker, case: case.clone(), fault: fault.clone(), attempts, unassigned };
-    reducer.attempt(|case| case.runs = fault.run.map(|run| case.runs.swap_remove(run)).into_iter().collect());
+    reducer.attempt(|case| case.runs = case.runs.get(fault.run.unwrap_or(0)).cloned().into_iter().collect());
     loop {
         reducer.arguments();
         let before = reducer.case.source.len();
@@ -68,7 +68,7 @@ impl Reducer {
         let fault = match panics::catch(|| candidate.compile()) {
             Err(message) => Some(Fault::new(Symptom::Refused, message)),
             Ok(Ok(module)) if unassigned_reads(&module) <= self.unassigned => {
-                if self.fault.run.is_some() && self.checker.original(&candidate, &module).valid_runs() == 0 {
+                if !candidate.runs.is_empty() && self.checker.original(&candidate, &module).valid_runs() == 0 {
                     return false;
                 }
                 self.attempts -= 1;
@@ -212,7 +212,8 @@ fn expression_edits(source: &str) -> Vec<Edit> {
     let is_word = |c: char| c.is_ascii_alphanumeric() || c == '_';
     let mut edits = Vec::new();
     for (open, _) in source.match_indices('(') {
-        let Some(close) = closing(source, open) else { continue };
+        let is_definition = |&close: &usize| source[..open].ends_with(is_word) && source[close + 1..].starts_with(" {");
+        let Some(close) = closing(source, open).filter(|close| !is_definition(close)) else { continue };
         let (mut at, mut parts) = (open + 1, vec!["1"]);
         while at < close {
             let word = source[at..].find(|c| !is_word(c)).map_or(close, |length| at + length);

@@ -12,6 +12,8 @@ mod cli;
 mod docs;
 mod explain;
 mod explore;
+mod hunting;
 mod objects;
 mod recurrences;
+mod proofs;
 mod tac;

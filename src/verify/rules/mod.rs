@@ -6,6 +6,7 @@
 mod claim;
 mod computed;
 mod prove;
+mod scaling;
 mod smt;
 mod solver;
 mod test;
@@ -62,7 +63,7 @@ impl fmt::Display for Verdict {
 /// Tests a rule and, given a solver, tries to prove it.
 pub fn verify(equation: &Equation, solver: Option<&mut Solver>) -> Result<Verdict, Diagnostic> {
     let mut instances = Instance::all(equation);
-    let mut proved_width = None;
+    let (mut proved_width, effort) = (None, if solver.is_some() { Effort::DOGGED } else { Effort::THOROUGH });
     if let Some(solver) = solver {
         if let refuted @ Verdict::Refuted { .. } = test_all(&instances, Effort::GLANCE) {
             return Ok(refuted);
@@ -83,7 +84,7 @@ pub fn verify(equation: &Equation, solver: Option<&mut Solver>) -> Result<Verdic
             Proof::Unknown => {}
         }
     }
-    Ok(match (test_all(&instances, Effort::THOROUGH), proved_width) {
+    Ok(match (test_all(&instances, effort), proved_width) {
         (Verdict::Tested { .. }, Some(width)) => Verdict::ProvedUpTo { width },
         (verdict, _) => verdict,
     })

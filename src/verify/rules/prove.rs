@@ -4,11 +4,12 @@
 use std::collections::BTreeSet;
 
 use super::claim::{Claim, Id, Instance, Node, Outcome, Term};
+use super::scaling;
 use super::smt::{self, Arithmetic, Script};
 use super::solver::Solver;
 use super::test::{self, Effort};
 use crate::diagnostic::Diagnostic;
-use crate::ir::Op;
+use crate::ir::{Op, Type};
 
 /// The most cases that a claim is split into.
 const MOST_CASES: usize = 200;
@@ -51,6 +52,9 @@ pub fn prove(instance: &Instance, solver: &mut Solver) -> Attempt {
 
 fn settle(claim: &Claim, solver: &mut Solver) -> Attempt {
     if claim.nodes.iter().any(|node| node.ty.is_float()) {
+        if !claim.inexact && (scaling::proves(claim) || scales_by_powers_of_two(claim, solver)?) {
+            return Ok(Proof::Found);
+        }
         return ask(claim, solver, Arithmetic::Exact, if claim.inexact { GENERAL } else { FLOATS });
     }
     let applies =
@@ -69,6 +73,26 @@ fn settle(claim: &Claim, solver: &mut Solver) -> Attempt {
     }
     proof = proof.or_else(|| ask(claim, solver, Arithmetic::Exact, BITS))?;
     if multiplies { Ok(proof) } else { proof.or_else(|| by_cases(claim, solver)) }
+}
+
+/// Whether the assumptions leave some float input only powers of two, at each of which `scaling` proves the claim.
+fn scales_by_powers_of_two(claim: &Claim, solver: &mut Solver) -> Result<bool, Diagnostic> {
+    for input in claim.inputs().filter(|&input| claim.nodes[input].ty.is_float()) {
+        let ty = claim.nodes[input].ty;
+        let fraction = if ty == Type::F32 { f32::MANTISSA_DIGITS } else { f64::MANTISSA_DIGITS } - 1;
+        let mut cases = (0..1 << (ty.bits() - fraction)).filter_map(|top: u64| claim.specialized(input, top << fraction));
+        let other = format!("(assert (distinct ((_ extract {} 0) {}) {}))", fraction - 1, smt::input(input), smt::bits(fraction, 0));
+        if cases.all(|case| scaling::proves(&case)) && is_ruled_out(claim, solver, &other, FLOATS)? {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
+/// Whether `assertions` contradict the assumptions.
+fn is_ruled_out(claim: &Claim, solver: &mut Solver, assertions: &str, tactic: &str) -> Result<bool, Diagnostic> {
+    let Some(Script { premises, .. }) = smt::script(claim, Arithmetic::Exact) else { return Ok(false) };
+    Ok(solver.ask(&format!("(push)\n{premises}{assertions}(check-sat-using {tactic})(pop)"))? == "unsat")
 }
 
 /// Takes the values of an input one by one, if there are few that matter.
@@ -100,13 +124,9 @@ fn cases(claim: &Claim, input: Id, solver: &mut Solver) -> Result<Option<Vec<(u6
     let pairs = powers().flat_map(|high| powers().map(move |low| high | low));
     let guesses: BTreeSet<u64> = (0..256).chain(near_powers).chain(pairs).map(|value| value & ty.mask()).collect();
     let cases: Vec<_> = guesses.into_iter().filter_map(case).take(MOST_CASES + 1).collect();
-    let Some(Script { premises, .. }) = smt::script(claim, Arithmetic::Exact).filter(|_| cases.len() <= MOST_CASES) else {
-        return Ok(None);
-    };
     let other = |(value, _): &(u64, Claim)| format!("(assert (not (= n{input} {})))\n", smt::bits(ty.bits(), *value));
     let others: String = cases.iter().map(other).collect();
-    let answer = solver.ask(&format!("(push)\n{premises}{others}(check-sat-using {BITS})(pop)"))?;
-    Ok((answer == "unsat").then_some(cases))
+    Ok((cases.len() <= MOST_CASES && is_ruled_out(claim, solver, &others, BITS)?).then_some(cases))
 }
 
 fn is_only_a_shift_amount(claim: &Claim, input: Id) -> bool {

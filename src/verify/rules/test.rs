@@ -16,6 +16,8 @@ impl Effort {
     /// Enough to find a plain counterexample before the solver finds an odd one.
     pub const GLANCE: Effort = Effort { exhaustive_bits: 8, samples: 200 };
     pub const THOROUGH: Effort = Effort { exhaustive_bits: 16, samples: 5000 };
+    /// For a rule that could not be proved.
+    pub const DOGGED: Effort = Effort { exhaustive_bits: 16, samples: 25_000 };
 
     /// Whether it tries every value, which makes the test a proof.
     pub fn exhausts(self, claim: &Claim) -> bool {
