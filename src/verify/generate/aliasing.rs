@@ -4,7 +4,7 @@ use super::{CType, Expr, Family, Kernel, Values, emit, family};
 use crate::ir::Type;
 
 pub const FAMILIES: &[Family] =
-    &[family("aliasing", 8, aliasing), family("objects", 5, objects), family("structs", 3, structs)];
+    &[family("aliasing", 8, aliasing), family("objects", 5, objects), family("structs", 3, structs), family("copies", 2, copies)];
 
 /// Stores to some of `places`, some of them conditional, with loads of the others in between.
 fn traffic(k: &mut Kernel, places: &[Expr], total: &Expr) {
@@ -116,4 +116,26 @@ fn structs(k: &mut Kernel) {
         }
     });
     k.keep(Expr::new("kept.f0", fields[0]));
+}
+
+/// `memcpy`, `memmove` and `memset`, of fixed and variable sizes, among plain accesses to the same bytes.
+fn copies(k: &mut Kernel) {
+    let n = k.count("n", 12);
+    let ty = k.int_type();
+    let (a, b) = (k.array("a", ty, Values::Any), k.array("b", ty, Values::Any));
+    let total = k.local("total", CType::U64, 0);
+    emit!(k, "{ty} near[40] = {{{}, 2}};", k.constant(ty));
+    k.upward("i", &n, |k, i| {
+        for _ in 0..k.between(1, 2) {
+            let size = if k.chance(15) { i.to_string() } else { k.pick(&[1, 2, 3, 4, 7, 8, 12, 16, 24, 31, 32]).to_string() };
+            let (outer, inner) = (k.pick(&["a", "a + i", "b + i"]), k.pick(&["near", "near + 1"]));
+            match k.between(0, 3) {
+                0 => emit!(k, "__builtin_memcpy({inner}, {outer}, {size});"),
+                1 => emit!(k, "__builtin_memcpy({outer}, {inner}, {size});"),
+                2 => emit!(k, "__builtin_memmove({outer}, {}, {size});", k.pick(&["a + 1", "b", "a + i + 1", inner])),
+                _ => emit!(k, "__builtin_memset({}, {}, {size});", k.pick(&[outer, inner]), k.pick(&["0", "0x1a5", "i"])),
+            }
+            traffic(k, &[a.at(i), b.at(1), Expr::new("near[1]", ty), Expr::new("near[2]", ty)], &total);
+        }
+    });
 }

@@ -15,12 +15,13 @@ fn rewrites(k: &mut Kernel) {
     (k.language, k.wrapv) = (Language::Tac, false);
     k.parameter("n: i64".to_owned(), Need::Scalar { ty: Type::I64, signed: true, values: Values::Count(20) });
     let mut parts = Parts::default();
-    for _ in 0..k.between(1, 3) {
-        let equation = k.pick(&equations);
+    for _ in 0..k.between(2, 7) {
+        // A rule with conditions has more ways to be wrong.
+        let equation = std::cmp::max_by_key(k.pick(&equations), k.pick(&equations), |equation| equation.conditions.len().min(2));
         let inexact = equation.conditions.iter().any(|condition| matches!(condition, Condition::FastMath | Condition::Contract));
         // Fast-math is for the whole function, and other rules' operands are too wild for it.
         if k.fast_math || (inexact && !parts.body.is_empty()) {
-            break;
+            continue;
         }
         k.fast_math = inexact;
         let instances = equation.instances();
@@ -96,6 +97,18 @@ impl<'w> Writer<'w, '_> {
         self.define(place, Type::I64, format!("add {array}, {offset}"))
     }
 
+    /// Now and then it adds a zero that only the e-graph sees through, so that no earlier stage does the rule's work.
+    fn operand(&mut self, pattern: &'w Pattern, place: Place) -> String {
+        let (name, ty) = (self.term(pattern, place), self.types[pattern.sort]);
+        if !pattern.operands.is_empty() || ty.is_float() || ty.is_vector() || ty == Type::I1 || !self.k.chance(15) {
+            return name;
+        }
+        let even = self.define(Place::Before, Type::I64, "mul n, 6");
+        let zero = self.define(Place::Before, Type::I64, format!("and {even}, 1"));
+        let zero = if ty == Type::I64 { zero } else { self.define(Place::Before, ty, format!("trunc {zero}")) };
+        self.define(place, ty, format!("xor {name}, {zero}"))
+    }
+
     fn term(&mut self, pattern: &'w Pattern, place: Place) -> String {
         let is_same = |other: &Pattern| other == pattern || (matches!(other.head, Head::Variable(_)) && other.head == pattern.head);
         if let Some((_, name)) = self.written.iter().find(|(other, _)| is_same(other)) {
@@ -107,7 +120,7 @@ impl<'w> Writer<'w, '_> {
             Head::Literal(literal) => return self.define(Place::Before, ty, literal.at(ty).unwrap_or(Const::new(ty, 0))),
             Head::Op(Op::Splat) if !ty.is_vector() => self.term(&pattern.operands[0], place),
             Head::Op(op) => {
-                let operands: Vec<String> = pattern.operands.iter().map(|operand| self.term(operand, place)).collect();
+                let operands: Vec<String> = pattern.operands.iter().map(|operand| self.operand(operand, place)).collect();
                 return self.define(place, ty, format!("{} {}", op.name(), operands.join(", ")));
             }
             Head::Rec => {
