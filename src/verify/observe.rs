@@ -7,8 +7,6 @@ use crate::interp::{Machine, Stop};
 use crate::ir::{Const, Function, Linkage, Module, SymbolKind, Type};
 
 pub const PAGE: usize = 4096;
-/// How far outside its buffer a pointer is still taken to belong to it.
-const POINTER_SLACK: u64 = 1 << 20;
 
 /// The state after a call.
 #[derive(Clone, Debug, Default)]
@@ -104,7 +102,7 @@ impl<'r> Expected<'r> {
         let seen = execution.observe(run, results, &globals);
         let words = seen.buffers.iter().chain(&seen.globals).flat_map(|bytes| bytes.as_chunks().0);
         let words = words.map(|&word| u64::from_le_bytes(word)).chain(seen.results.iter().map(|result| result.bits));
-        let is_foreign = |&word: &u64| execution.machine.read(word, 0).is_some() && seen.pointer(word).is_none();
+        let is_foreign = |&word: &u64| execution.machine.read(word, 0).is_some() && !seen.is_in_a_buffer(word);
         let foreign = words.filter(is_foreign).collect();
         let has_floats = module.functions.iter().flat_map(|function| &function.vars).any(|var| var.ty.is_float());
         Ok(Expected { run, steps: execution.machine.steps(), globals, seen, foreign, has_floats, approximate: false })
@@ -187,20 +185,18 @@ impl<'r> Expected<'r> {
             let close = self.approximate && (!a.is_finite() || (a - b).abs() <= 1e-3 * a.abs().max(1.0));
             return wanted == got || (a.is_nan() && b.is_nan()) || close;
         }
-        let same_pointer = || self.seen.pointer(wanted.bits).is_some_and(|at| actual.points_at(got.bits, at));
+        let same_pointer = || self.seen.offsets(wanted.bits).zip(actual.offsets(got.bits)).any(|(a, b)| a == b);
         wanted == got || (wanted.ty == Type::I64 && (same_pointer() || self.foreign.contains(&wanted.bits)))
     }
 }
 
 impl Observation {
-    /// The buffer and offset that `word` points at, in the interpreter's widely spaced memory.
-    fn pointer(&self, word: u64) -> Option<(usize, u64)> {
-        let near =
-            |&index: &usize| word.abs_diff(self.addresses[index]) <= self.buffers[index].len() as u64 + POINTER_SLACK;
-        (0..self.addresses.len()).find(near).map(|index| (index, word.wrapping_sub(self.addresses[index])))
+    /// How far `word` is from the start of each buffer.
+    fn offsets(&self, word: u64) -> impl Iterator<Item = u64> {
+        self.addresses.iter().map(move |&address| word.wrapping_sub(address))
     }
 
-    fn points_at(&self, word: u64, (buffer, offset): (usize, u64)) -> bool {
-        word == self.addresses[buffer].wrapping_add(offset)
+    fn is_in_a_buffer(&self, word: u64) -> bool {
+        self.offsets(word).zip(&self.buffers).any(|(offset, bytes)| offset <= bytes.len() as u64)
     }
 }

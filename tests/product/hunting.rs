@@ -53,7 +53,7 @@ fn a_case_depends_on_its_seed_alone() {
 fn a_finding_is_blamed_saved_and_replayed() {
     let scratch = Scratch::default();
     let rules = scratch.write("wrong.rules", "(rule drop (xor ?x ?y) ?x)\n");
-    let flags = ["--rules", &rules, "--unchecked-rules", "--disable", "vector,nest"];
+    let flags = ["--rules", &rules, "--unchecked-rules", "--disable", "vector,nest,induction,algebra,strength"];
     let hunt = ["fuzz", "--family", "derived-counters", "-j1", "--findings", "1", "--attempts", "3", "--json", "--out"];
     let run = loopsat([&hunt[..], &[&scratch.path("out")], &flags].concat()).fails(1, "");
     let finding = &json(&run.stdout)["findings"][0];
@@ -70,7 +70,7 @@ fn a_finding_is_blamed_saved_and_replayed() {
 fn reduce_keeps_only_what_shows_the_fault() {
     let scratch = Scratch::default();
     let (source, rules) = (scratch.write("halves.c", HALVES), scratch.write("wrong.rules", WRONG_RULE));
-    let flags = ["--rules", &rules, "--unchecked-rules", "--disable", "vector", "--runs", "6"];
+    let flags = ["--rules", &rules, "--unchecked-rules", "--disable", "vector,induction,algebra", "--runs", "6"];
     let small = loopsat([&["reduce", &source], &flags[..]].concat()).succeeds();
     assert!(small.contains("a[i] / 2") && small.contains("halve\n"), "{small}");
     assert!(!small.contains("total") && !small.contains("unused"), "{small}");
