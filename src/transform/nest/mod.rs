@@ -107,8 +107,7 @@ fn run(function: &mut Function, context: &mut Context) -> bool {
 /// The plan to follow, unless the nest is best left as it is.
 fn choose(nest: &Nest, counters: &mut Counters, context: &mut Context) -> Option<Plan> {
     let mut search = Search::new(context.settings, counters);
-    let unchanged = search.unchanged(&nest.body);
-    let mut plans = search.best(&nest.body);
+    let (unchanged, mut plans) = search.run(&nest.body);
     let rank = context.settings.plan;
     let test = TEST_CYCLES * (nest.guard.nonnegative.len() + 2 * nest.guard.apart.len()) as f64;
     // The source may skip most of what a plan does under a condition.
@@ -116,7 +115,7 @@ fn choose(nest: &Nest, counters: &mut Counters, context: &mut Context) -> Option
     let gain = if is_conditional { 2.0 * LEAST_GAIN } else { LEAST_GAIN };
     let plan = match plans.len() > rank && rank > 0 {
         true => Some(plans.swap_remove(rank)),
-        false => Some(plans.swap_remove(0)).filter(|plan| (plan.cycles + test) * gain <= unchanged.cycles),
+        false => Some(plans.swap_remove(0)).filter(|plan| (plan.cycles + test) * gain <= unchanged),
     };
     let plan = plan.filter(|plan| !plan.changes.is_empty());
     if let (None, Some((stopped, conflict))) = (&plan, search.obstacle) {

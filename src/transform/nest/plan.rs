@@ -88,12 +88,9 @@ pub struct Plan {
 }
 
 impl Plan {
-    /// A plan this large has to be twice as fast as one of no size.
-    const DOUBLING_SIZE: f64 = 10_000.0;
-
-    /// Lower is better.
-    pub fn score(&self) -> f64 {
-        self.cycles * (1.0 + self.size as f64 / Plan::DOUBLING_SIZE)
+    /// Lower is better. An instruction of code is worth `rent` cycles.
+    pub fn score(&self, rent: f64) -> f64 {
+        self.cycles + rent * self.size as f64
     }
 
     pub fn then(&self, next: &Plan) -> Plan {

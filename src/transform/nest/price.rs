@@ -13,7 +13,7 @@ use crate::cost::{CostTable, Estimate};
 use crate::ir::{Op, Operand, Type};
 
 /// What a parameter is taken to be.
-const TYPICAL_SIZE: f64 = 400.0;
+const TYPICAL_SIZE: f64 = 300.0;
 /// The counts that a loop is taken to have at least and at most, if they depend on parameters.
 const TYPICAL_COUNTS: (f64, f64) = (32.0, 4096.0);
 const VECTOR_REGISTERS: f64 = 16.0;
@@ -114,14 +114,16 @@ struct Pricer<'a> {
     numbers: FxHashMap<Identity<'a>, usize>,
     values: Vec<Value>,
     estimate: Estimate,
+    size: f64,
 }
 
 /// The price of going through `statements` once. They are an innermost loop's body if that has `held` accesses.
 pub fn of_run(statements: &[Rc<Statement>], position: &Position, held: Option<&[Access]>, costs: &CostTable) -> Price {
-    let (numbers, values, estimate) = Default::default();
-    let mut pricer = Pricer { position, costs, statements, held, numbers, values, estimate };
+    let (numbers, values, estimate, size) = Default::default();
+    let mut pricer = Pricer { position, costs, statements, held, numbers, values, estimate, size };
     let numbers: Vec<Vec<usize>> = statements.iter().map(|statement| pricer.statement(statement)).collect();
-    let size = pricer.values.iter().map(|value| pricer.instances(value.variation)).sum::<f64>() as usize;
+    let setup = held.into_iter().flatten().filter(|it| it.address.is_some()).map(|it| pricer.setup(it)).sum::<f64>();
+    let size = (pricer.size + 2.0 * setup) as usize;
     if held.is_some() {
         pricer.estimate.add(costs.of(Op::Add, Type::I64, Type::I64), 3.0);
         pricer.spill();
@@ -130,7 +132,8 @@ pub fn of_run(statements: &[Rc<Statement>], position: &Position, held: Option<&[
     // Waiting for memory overlaps with other work, but not entirely.
     let overlapped = |core: f64| core.max(memory) + 0.25 * core.min(memory);
     let chain = if held.is_some() { pricer.chain(&numbers) } else { 0.0 };
-    Price { throughput: overlapped(core), cycles: overlapped(core.max(chain)), size }
+    let setup = position.frames.last().map_or(0.0, |frame| setup * frame.step / frame.span.max(frame.step));
+    Price { throughput: overlapped(core) + setup, cycles: overlapped(core.max(chain)) + setup, size }
 }
 
 impl<'a> Pricer<'a> {
@@ -202,6 +205,7 @@ impl<'a> Pricer<'a> {
                 let last = self.values[numbers[operands[operands.len() - 1]]].ty.element();
                 let cost = self.costs.of(*op, self.widened(last, variation), self.widened(*ty, variation));
                 latency = cost.latency;
+                self.size += self.instances(variation);
                 if variation & ITERATION != 0 {
                     self.estimate.add(cost, self.instances(variation));
                     operands.iter().for_each(|&operand| self.consume(numbers[operand], variation));
@@ -220,20 +224,31 @@ impl<'a> Pricer<'a> {
         self.values[number].ty = if ty.is_vector() { ty } else { self.widened(ty, user) };
     }
 
-    /// Counts a load or a store. The lanes of a vector go one by one unless they are side by side.
+    /// Counts a load or a store.
     fn access(&mut self, access: &Access, writes: bool, weight: f64) -> Variation {
         let variation = self.variation(|atom| access.depends_on(atom)) | ITERATION;
         let mut times = self.instances(variation) * weight;
-        if let (Some(Lockstep { point, shape }), Some(address)) = (self.position.lanes(), &access.address) {
-            let stride = constant_slope(address, point);
-            if stride != Some(0) && stride != Some(access.ty.bytes().into()) {
-                let vector = access.ty.with_lanes(shape.lanes);
-                times *= f64::from(shape.lanes);
-                self.estimate.add(self.costs.of(Op::ZipLow, vector, vector), times * if writes { 1.5 } else { 1.0 });
-            }
+        if let Some(lanes) = self.scattered_lanes(access) {
+            let vector = access.ty.with_lanes(lanes);
+            times *= f64::from(lanes);
+            self.estimate.add(self.costs.of(Op::ZipLow, vector, vector), times * if writes { 1.5 } else { 1.0 });
         }
         self.estimate.add(if writes { CostTable::STORE } else { CostTable::LOAD }, times);
+        self.size += 2.0 * times;
         variation
+    }
+
+    /// The loads in front of the loop, and the stores after it, for an access that it holds in registers.
+    fn setup(&self, access: &Access) -> f64 {
+        let lanes = self.scattered_lanes(access).unwrap_or(1);
+        self.instances(self.variation(|atom| access.depends_on(atom))) * f64::from(lanes << u32::from(self.is_written(access)))
+    }
+
+    /// The lanes of an access, if they are not side by side and so go one by one.
+    fn scattered_lanes(&self, access: &Access) -> Option<u32> {
+        let Lockstep { point, shape } = self.position.lanes()?;
+        let stride = constant_slope(access.address.as_ref()?, point);
+        (stride != Some(0) && stride != Some(access.ty.bytes().into())).then_some(shape.lanes)
     }
 
     /// Counts the loads and stores for values that do not fit in registers.

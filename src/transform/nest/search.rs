@@ -19,9 +19,15 @@ use crate::context::Settings;
 const BUDGET: usize = 4000;
 /// The most instructions that one loop may become.
 const LARGEST_PLAN: usize = 1200;
+/// Each instruction of a plan has to save this part of the time that the source takes.
+const RENT: f64 = 3e-5;
+/// The instructions that set up, count and test a loop.
+const LOOP_SIZE: usize = 12;
 const MOST_COPIES: u32 = 12;
 /// The cycles to enter and leave a loop.
 const ENTRY: f64 = 6.0;
+/// The iterations that strips typically leave over.
+const LEFTOVER: f64 = 2.0;
 /// The same for one that the vectorizer takes, with its tests.
 const VECTOR_ENTRY: f64 = 24.0;
 
@@ -41,6 +47,8 @@ struct Place {
     around: Surroundings,
     position: Position,
     freedom: Freedom,
+    /// What an instruction of code costs here, in cycles for each run. It is high where code seldom runs.
+    rent: f64,
 }
 
 /// What is known of a loop, whatever the widths of the strips around it.
@@ -65,18 +73,12 @@ impl<'a> Search<'a> {
         Search { settings, counters, facts: FxHashMap::default(), budget: BUDGET, obstacle: None }
     }
 
-    /// The nest as it is written.
-    pub fn unchanged(&mut self, nodes: &[Node]) -> Plan {
-        let place = Place { around: Surroundings::default(), position: Position::default(), freedom: Freedom::None };
-        self.nodes(nodes, &place).swap_remove(0)
-    }
-
-    /// The best plans in order, down to the rank that the settings ask for.
-    pub fn best(&mut self, nodes: &[Node]) -> Vec<Plan> {
-        self.nodes(
-            nodes,
-            &Place { around: Surroundings::default(), position: Position::default(), freedom: Freedom::All },
-        )
+    /// The cycles of the nest as it is written, and the best plans in order, down to the rank that the settings ask for.
+    pub fn run(&mut self, nodes: &[Node]) -> (f64, Vec<Plan>) {
+        let (around, position) = Default::default();
+        let place = Place { around, position, freedom: Freedom::None, rent: 0.0 };
+        let unchanged = self.nodes(nodes, &place)[0].cycles;
+        (unchanged, self.nodes(nodes, &Place { freedom: Freedom::All, rent: RENT * unchanged, ..place }))
     }
 
     fn allows(&self, change: &Change) -> bool {
@@ -84,8 +86,8 @@ impl<'a> Search<'a> {
         self.settings.allows(technique.name, technique.family)
     }
 
-    fn ranked(&self, mut plans: Vec<Plan>) -> Vec<Plan> {
-        plans.sort_by(|a, b| a.score().total_cmp(&b.score()));
+    fn ranked(&self, mut plans: Vec<Plan>, place: &Place) -> Vec<Plan> {
+        plans.sort_by(|a, b| a.score(place.rent).total_cmp(&b.score(place.rent)));
         plans.dedup_by(|a, b| a.changes == b.changes);
         plans.truncate(self.settings.plan.saturating_add(1).min(BUDGET.isqrt()));
         plans
@@ -96,15 +98,15 @@ impl<'a> Search<'a> {
         for group in groups(nodes) {
             let next = match group[0].as_loop() {
                 Some(inner) => self.any_form(inner, place),
-                None => vec![self.run(group, &place.position, None).0],
+                None => vec![self.statements(group, &place.position, None).0],
             };
-            plans = self.ranked(plans.iter().flat_map(|plan| next.iter().map(|next| plan.then(next))).collect());
+            plans = self.ranked(plans.iter().flat_map(|plan| next.iter().map(|next| plan.then(next))).collect(), place);
         }
         plans
     }
 
     /// The plan for some statements, and their cycles if no chain of latency held them up.
-    fn run(&mut self, nodes: &[Node], position: &Position, held: Option<&[Access]>) -> (Plan, f64) {
+    fn statements(&mut self, nodes: &[Node], position: &Position, held: Option<&[Access]>) -> (Plan, f64) {
         self.budget = self.budget.saturating_sub(1);
         let statement = |node: &Node| if let Node::Statement(it) = node { Some(it.clone()) } else { None };
         let statements: Rc<[Rc<Statement>]> = nodes.iter().filter_map(statement).collect();
@@ -135,11 +137,11 @@ impl<'a> Search<'a> {
             }
         }
         let orders = reshape::interchanged(source, around);
-        let mut best = (plans[0].score(), None);
+        let mut best = (plans[0].score(place.rent), None);
         for form in &orders {
             let found = self.form(form, place, Freedom::Strips);
-            if let Some(plan) = found.first().filter(|plan| plan.score() < best.0) {
-                best = (plan.score(), Some(form));
+            if let Some(plan) = found.first().filter(|plan| plan.score(place.rent) < best.0) {
+                best = (plan.score(place.rent), Some(form));
             }
             plans.extend(found);
         }
@@ -153,7 +155,7 @@ impl<'a> Search<'a> {
             plan.changes.splice(..0, best.1.map(|form| form.change.clone()));
             plans.push(plan);
         }
-        self.ranked(plans)
+        self.ranked(plans, place)
     }
 
     fn form(&mut self, form: &Form, place: &Place, freedom: Freedom) -> Vec<Plan> {
@@ -184,45 +186,46 @@ impl<'a> Search<'a> {
     /// Plans that keep the loop in its place.
     fn as_it_is(&mut self, source: &Rc<Loop>, place: &Place) -> Vec<Plan> {
         let facts = self.facts(source, &place.around);
-        let single = self.rung(&facts, None, Shape::SINGLE, place);
-        let mut plans: Vec<Plan> = single.iter().map(|rung| ladder(&facts, &[rung], &place.position)).collect();
+        let count = place.position.measure(&source.range).1;
+        let single = self.rung(&facts, None, Shape::SINGLE, count, place);
+        let mut plans: Vec<Plan> = single.iter().map(|rung| ladder(&facts, &[rung], count)).collect();
         if let Some(cycles) = self.vectorizer_cycles(&facts, place, single[0].1.cycles) {
             plans[0].cycles = plans[0].cycles.min(cycles);
         }
-        if place.freedom == Freedom::None || self.budget == 0 {
+        if place.freedom == Freedom::None || self.budget == 0 || facts.strips.is_empty() {
             return plans;
         }
-        let count = place.position.measure(&source.range).1;
+        let leftover = Place { freedom: Freedom::Strips, ..place.clone() };
+        let last = self.rung(&facts, None, Shape::SINGLE, LEFTOVER, &leftover).swap_remove(0);
         for strip in &facts.strips {
-            let mut rungs: Vec<(Shape, Vec<(Rung, Plan)>)> = Vec::new();
+            let mut narrower: Vec<(Rung, Plan)> = Vec::new();
             for shapes in ladders(source, strip, &place.position) {
                 let changes = changes(source, strip, shapes[0]);
                 if f64::from(shapes[0].width()) > count || !changes.iter().all(|change| self.allows(change)) {
                     continue;
                 }
-                for &shape in &shapes {
-                    if rungs.iter().all(|known| known.0 != shape) {
-                        rungs.push((shape, self.rung(&facts, Some(strip), shape, place)));
+                for &shape in &shapes[1..] {
+                    if narrower.iter().all(|known| known.0.shape != shape) {
+                        narrower.push(self.rung(&facts, Some(strip), shape, shape.width().into(), place).swap_remove(0));
                     }
                 }
-                let of_shape = |shape: &Shape| {
-                    rungs.iter().filter(move |it| it.0 == *shape).flat_map(|it| &it.1).collect::<Vec<_>>()
-                };
-                let rest: Vec<_> = shapes[1..].iter().map(|shape| of_shape(shape)[0]).chain([&single[0]]).collect();
-                for first in of_shape(&shapes[0]) {
-                    let mut plan = ladder(&facts, &[&[first], &rest[..]].concat(), &place.position);
+                for first in self.rung(&facts, Some(strip), shapes[0], count, place) {
+                    let between = shapes[1..].iter().filter_map(|&shape| narrower.iter().find(|it| it.0.shape == shape));
+                    let rungs = [&first].into_iter().chain(between).chain([&last]).collect();
+                    let mut plan = leanest_ladder(&facts, rungs, count, place.rent);
                     plan.changes.splice(..0, changes.iter().cloned());
                     plans.extend((plan.size <= LARGEST_PLAN).then_some(plan));
                 }
             }
         }
-        self.ranked(plans)
+        self.ranked(plans, place)
     }
 
-    /// Plans for one iteration of a loop that takes strips of `shape`.
-    fn rung(&mut self, facts: &Facts, strip: Option<&Rc<Strip>>, shape: Shape, place: &Place) -> Vec<(Rung, Plan)> {
+    /// Plans for one iteration of a loop that takes strips of `shape`, for some `count` iterations of the source.
+    fn rung(&mut self, facts: &Facts, strip: Option<&Rc<Strip>>, shape: Shape, count: f64, place: &Place) -> Vec<(Rung, Plan)> {
         let source = &facts.source;
-        let mut inside = Place { position: within(source, shape, &place.position), ..place.clone() };
+        let rent = place.rent / (count / step(source, shape)).max(1.0);
+        let mut inside = Place { position: within(source, shape, &place.position), rent, ..place.clone() };
         let mut edges = [Plan::default(), Plan::default()];
         if let Some(strip) = strip {
             inside.around.ranges.extend([strip.widths.clone(), strip.firsts.clone()]);
@@ -238,7 +241,7 @@ impl<'a> Search<'a> {
         }
         let body = strip.map_or(&source.body, |strip| &strip.together);
         let plans = match source.is_innermost() {
-            true => vec![self.run(body, &inside.position, Some(&facts.held)).0],
+            true => vec![self.statements(body, &inside.position, Some(&facts.held)).0],
             false => self.nodes(body, &inside),
         };
         let rung = |plan: Plan| {
@@ -264,16 +267,20 @@ impl<'a> Search<'a> {
         let shape = Shape { copies: 1, lanes: lanes.count() };
         let mut position = within(source, shape, &place.position);
         position.lockstep.push(Lockstep { point: source.counter(), shape });
-        let vector = self.run(&source.body, &position, Some(&facts.held)).1
+        let vector = self.statements(&source.body, &position, Some(&facts.held)).1
             / if lanes.narrowest < lanes.widest { 2.0 } else { 1.0 };
         let (count, width) = (place.position.measure(&source.range).1, f64::from(shape.lanes));
         Some(VECTOR_ENTRY + count / width * vector + width / 2.0 * scalar)
     }
 }
 
+fn step(source: &Loop, shape: Shape) -> f64 {
+    if let Extent::Tiles(size) = source.extent { size as f64 } else { shape.width().into() }
+}
+
 fn within(source: &Loop, shape: Shape, outside: &Position) -> Position {
     let (start, span) = outside.measure(&source.range);
-    let step = if let Extent::Tiles(size) = source.extent { size as f64 } else { shape.width().into() };
+    let step = step(source, shape);
     let mut inside = outside.clone();
     inside.frames.push(Frame { counter: source.counter(), span, step });
     inside.samples.push((source.counter(), start + (span - step).max(0.0) / 2.0));
@@ -317,23 +324,33 @@ fn changes(source: &Loop, strip: &Strip, shape: Shape) -> Vec<Change> {
     strip.is_skewed.then(|| Change::Skewed(name())).into_iter().chain(expanded).chain([main]).collect()
 }
 
+/// A whole loop from its first and last rungs, and those between that pay their rent.
+fn leanest_ladder(facts: &Facts, mut rungs: Vec<&(Rung, Plan)>, count: f64, rent: f64) -> Plan {
+    let mut best = ladder(facts, &rungs, count);
+    for position in (1..rungs.len() - 1).rev() {
+        let others = [&rungs[..position], &rungs[position + 1..]].concat();
+        let plan = ladder(facts, &others, count);
+        if plan.score(rent) < best.score(rent) {
+            (best, rungs) = (plan, others);
+        }
+    }
+    best
+}
+
 /// A whole loop from its rungs, without those that a constant count leaves nothing for.
-fn ladder(facts: &Facts, rungs: &[&(Rung, Plan)], position: &Position) -> Plan {
+fn ladder(facts: &Facts, rungs: &[&(Rung, Plan)], count: f64) -> Plan {
     let source = &facts.source;
     let is_exact = source.range.count().is_some();
-    let mut left = position.measure(&source.range).1;
-    let held = facts.held.len() * position.copies() as usize;
-    let mut whole =
-        Plan { cycles: held as f64 / 2.0, size: held, changes: rungs[0].1.changes.clone(), steps: Vec::new() };
+    let (mut whole, mut left) = (Plan { changes: rungs[0].1.changes.clone(), ..Plan::default() }, count);
     let mut kept = Vec::new();
     for (rung, plan) in rungs.iter().copied() {
         let width = f64::from(rung.shape.width());
         let rest = if is_exact { left % width } else { left.min((width - 1.0) / 2.0) };
-        let trips = (left - rest) / if let Extent::Tiles(size) = source.extent { size as f64 } else { width };
+        let trips = (left - rest) / step(source, rung.shape);
         left = rest;
         if trips > 0.0 || !is_exact {
             whole.cycles += trips * plan.cycles + if kept.is_empty() { ENTRY } else { ENTRY / 3.0 };
-            whole.size += plan.size + 4;
+            whole.size += plan.size + LOOP_SIZE;
             kept.push(rung.clone());
         }
     }
