@@ -4,9 +4,11 @@
 //! `legality` admits, and `price` chooses among them. `emit` writes the `plan`, with the source as its fallback.
 
 mod emit;
+mod interior;
 mod legality;
 mod lift;
 mod plan;
+mod position;
 mod price;
 mod reshape;
 mod search;
@@ -32,13 +34,14 @@ const DISTRIBUTE: Technique = technique("distribute", "gives the parts of a loop
 const INTERCHANGE: Technique = technique("interchange", "reorders perfectly nested loops");
 const TILE: Technique = technique("tile", "runs a nest for one cache-sized piece of its inner loop at a time");
 const SPLIT: Technique = technique("split-range", "cuts a loop around the one iteration that overwrites what all read");
+const PEEL: Technique = technique("peel-edges", "runs the ends of a loop apart, so that the rest needs no tests of its indices");
 const SKEW: Technique = technique("skew", "lets each of several jammed iterations lag behind the one before");
 const EXPAND: Technique = technique("expand-scalars", "keeps a scalar in an array for the iterations of a strip");
 const JAM: Technique = technique("jam", "takes several iterations of an outer loop through its inner loops together");
 const LANES: Technique =
     technique("vectorize-nest", "makes the iterations of any loop of a nest the lanes of a vector");
 
-pub const TECHNIQUES: &[Technique] = &[DISTRIBUTE, INTERCHANGE, TILE, SPLIT, SKEW, EXPAND, JAM, LANES];
+pub const TECHNIQUES: &[Technique] = &[DISTRIBUTE, INTERCHANGE, TILE, SPLIT, PEEL, SKEW, EXPAND, JAM, LANES];
 pub const STAGES: &[Stage] = &[Stage { name: "nest", run }];
 
 /// The instructions in a nest that is looked at.
@@ -56,6 +59,7 @@ fn technique_of(change: &Change) -> &'static Technique {
         Change::Interchanged(_) => &INTERCHANGE,
         Change::Tiled(_) => &TILE,
         Change::Split(_) => &SPLIT,
+        Change::Peeled(_) => &PEEL,
         Change::Skewed(_) => &SKEW,
         Change::Expanded(_) => &EXPAND,
         Change::Jammed(..) => &JAM,

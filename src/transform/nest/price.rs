@@ -6,16 +6,13 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::plan::Shape;
+use super::position::{Frame, Lockstep, Position};
 use super::traffic;
-use super::tree::{Access, Range, Statement, Term, constant_slope, distance, slope};
+use super::tree::{Access, Statement, Term, constant_slope, distance, slope};
 use crate::analysis::{Atom, Poly};
 use crate::cost::{CostTable, Estimate};
 use crate::ir::{Op, Operand, Type};
 
-/// What a parameter is taken to be.
-const TYPICAL_SIZE: f64 = 300.0;
-/// The counts that a loop is taken to have at least and at most, if they depend on parameters.
-const TYPICAL_COUNTS: (f64, f64) = (32.0, 4096.0);
 const VECTOR_REGISTERS: f64 = 16.0;
 /// Without those for the stack, counters and bounds.
 const INTEGER_REGISTERS: f64 = 11.0;
@@ -23,58 +20,7 @@ const INTEGER_REGISTERS: f64 = 11.0;
 const FORWARDING: f64 = 8.0;
 /// A masked store is microcoded on some cores.
 const MASKED_STORE: f64 = 3.0;
-
-/// A loop around the statements.
-#[derive(Clone, Copy)]
-pub struct Frame {
-    pub counter: Atom,
-    /// How many values the counter covers.
-    pub span: f64,
-    pub step: f64,
-}
-
-/// The iterations of a strip, which go through the statements together.
-#[derive(Clone, Copy)]
-pub struct Lockstep {
-    pub point: Atom,
-    pub shape: Shape,
-}
-
-/// Where statements stand.
-#[derive(Clone, Default)]
-pub struct Position {
-    pub frames: Vec<Frame>,
-    pub lockstep: Vec<Lockstep>,
-    /// Typical values of the counters, and the widths of the strips.
-    pub samples: Vec<(Atom, f64)>,
-}
-
-impl Position {
-    pub fn value(&self, poly: &Poly) -> f64 {
-        let sample = |atom: &Atom| self.samples.iter().find(|it| it.0 == *atom).map_or(TYPICAL_SIZE, |it| it.1);
-        poly.terms().iter().map(|(atoms, factor)| atoms.iter().map(sample).product::<f64>() * *factor as f64).sum()
-    }
-
-    /// The typical start and length of a range.
-    pub fn measure(&self, range: &Range) -> (f64, f64) {
-        let start = range.lower.iter().map(|bound| self.value(bound)).fold(f64::MIN, f64::max);
-        let is_known = |atom: Atom| self.samples.iter().any(|it| it.0 == atom);
-        let count = |length: Poly| {
-            let value = self.value(&length);
-            if length.atoms().all(is_known) { value.max(0.0) } else { value.clamp(TYPICAL_COUNTS.0, TYPICAL_COUNTS.1) }
-        };
-        let counts = range.upper.iter().flat_map(|upper| range.lower.iter().map(move |lower| upper - lower)).map(count);
-        (start, counts.fold(f64::MAX, f64::min))
-    }
-
-    pub fn copies(&self) -> u32 {
-        self.lockstep.iter().map(|it| it.shape.copies).product()
-    }
-
-    pub fn lanes(&self) -> Option<Lockstep> {
-        self.lockstep.iter().copied().find(|it| it.shape.lanes > 1)
-    }
-}
+const MASKED_LOAD: f64 = 2.0;
 
 /// What a value changes with: a bit for each lockstep, and `ITERATION`.
 type Variation = u8;
@@ -173,6 +119,10 @@ impl<'a> Pricer<'a> {
         for term in &statement.terms {
             let identity = match term {
                 Term::Fixed(operand, _) => Identity::Fixed(*operand),
+                Term::Test(_, comparison) => {
+                    numbers.push(numbers[*comparison]);
+                    continue;
+                }
                 Term::Index(index, _) => Identity::Index(index),
                 Term::Read(access, _) => Identity::Cell(access.array, access.address.as_ref()),
                 Term::Apply(op, _, operands) => Identity::Apply(*op, operands.iter().map(|&it| numbers[it]).collect()),
@@ -194,12 +144,12 @@ impl<'a> Pricer<'a> {
     fn term(&mut self, term: &Term, numbers: &[usize]) -> Value {
         let mut latency = 0.0;
         let variation = match term {
-            Term::Fixed(..) => 0,
+            Term::Fixed(..) | Term::Test(..) => 0,
             Term::Index(index, _) => self.variation(|atom| index.mentions(atom)),
             Term::Read(access, _) if self.is_in_register(access) => {
                 self.variation(|atom| access.depends_on(atom)) | if self.is_written(access) { ITERATION } else { 0 }
             }
-            Term::Read(access, _) => self.access(access, false, 1.0),
+            Term::Read(access, condition) => self.access(access, false, if condition.is_some() { MASKED_LOAD } else { 1.0 }),
             Term::Apply(op, ty, operands) => {
                 let variation = operands.iter().fold(0, |all, &it| all | self.values[numbers[it]].variation);
                 let last = self.values[numbers[operands[operands.len() - 1]]].ty.element();

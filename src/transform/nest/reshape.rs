@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use super::legality::{Surroundings, shared_scalars};
 use super::plan::Change;
-use super::tree::{Counters, Extent, Loop, Node, Range, constant_slope, plus, slope, uses};
+use super::tree::{Access, Counters, Extent, Loop, Node, Range, constant_slope, plus, slope, uses};
 use crate::analysis::{Atom, Poly};
 
 /// Longer bands have too many orders.
@@ -144,25 +144,24 @@ pub fn tiled(outer: &Loop, around: &Surroundings, counters: &mut Counters) -> Op
 /// An innermost loop cut around the one iteration that may overwrite a cell which all of them read.
 pub fn split(innermost: &Loop, around: &Surroundings) -> Option<Form> {
     let (counter, held) = (innermost.counter(), around.held(innermost));
-    let is_disturbed = |access: &&super::tree::Access| !access.depends_on(counter) && !held.contains(access);
+    let is_disturbed = |access: &&Access| !access.depends_on(counter) && !held.contains(access);
     let pivot = uses(&innermost.body).map(|it| it.access).filter(is_disturbed).find_map(|fixed| {
         let writes = uses(&innermost.body).filter(|it| it.writes && it.access.array == fixed.array);
         let mut pairs = writes.flat_map(|write| write.access.subscripts.iter().zip(&fixed.subscripts));
         pairs.find_map(|(moving, fixed)| solve(&(moving - fixed), counter))
     })?;
-    let piece = |lower: Option<Poly>, upper: Option<Poly>, extent: Extent| {
-        let mut range = Range::clone(&innermost.range);
-        range.lower.extend(lower);
-        range.upper.extend(upper);
-        Loop { extent, ..innermost.with(pruned(&range, around), innermost.body.clone()) }.into()
-    };
-    let after = plus(&pivot, 1);
-    let nodes = vec![
-        piece(None, Some(pivot.clone()), Extent::Whole),
-        piece(Some(pivot), Some(after.clone()), Extent::Scrap),
-        piece(Some(after), None, Extent::Whole),
-    ];
+    let (pivot, after) = ([pivot.clone()], [plus(&pivot, 1)]);
+    let pieces = [(&[][..], &pivot[..], Extent::Whole), (&pivot, &after, Extent::Scrap), (&after, &[], Extent::Whole)];
+    let nodes = pieces.map(|(lower, upper, extent)| cut(innermost, lower, upper, extent, around).into()).to_vec();
     Some(Form { nodes, change: Change::Split(innermost.name.clone()) })
+}
+
+/// The part of a loop within some further bounds.
+pub fn cut(whole: &Loop, lower: &[Poly], upper: &[Poly], extent: Extent, around: &Surroundings) -> Loop {
+    let mut range = Range::clone(&whole.range);
+    range.lower.extend_from_slice(lower);
+    range.upper.extend_from_slice(upper);
+    Loop { extent, ..whole.with(pruned(&range, around), whole.body.clone()) }
 }
 
 /// The value of `counter` at which `poly` is zero.

@@ -9,10 +9,11 @@ use rustc_hash::FxHashMap;
 
 use super::legality::{Conflict, Surroundings};
 use super::plan::{Change, Ladder, Plan, Rung, Shape, Step};
-use super::price::{self, Frame, Lockstep, Position};
+use super::position::{Frame, Lockstep, Position};
+use super::{interior, price};
 use super::reshape::{self, Form};
 use super::strip::{Lanes, Strip, strips};
-use super::tree::{Access, Counters, Extent, Loop, Node, Statement, groups};
+use super::tree::{Access, Counters, Extent, Loop, Node, Statement, groups, uses};
 use crate::context::Settings;
 
 /// How many runs of statements may be priced for one nest. After that, loops stay as they are.
@@ -23,6 +24,8 @@ const LARGEST_PLAN: usize = 1200;
 const RENT: f64 = 3e-5;
 /// The instructions that set up, count and test a loop.
 const LOOP_SIZE: usize = 12;
+/// Where the model sees little difference, the order of the source is the better guess.
+const DOUBT: f64 = 1.04;
 const MOST_COPIES: u32 = 12;
 /// The cycles to enter and leave a loop.
 const ENTRY: f64 = 6.0;
@@ -75,7 +78,7 @@ impl<'a> Search<'a> {
 
     /// The cycles of the nest as it is written, and the best plans in order, down to the rank that the settings ask for.
     pub fn run(&mut self, nodes: &[Node]) -> (f64, Vec<Plan>) {
-        let (around, position) = Default::default();
+        let (around, position) = (Surroundings::default(), Position::outside(nodes));
         let place = Place { around, position, freedom: Freedom::None, rent: 0.0 };
         let unchanged = self.nodes(nodes, &place)[0].cycles;
         (unchanged, self.nodes(nodes, &Place { freedom: Freedom::All, rent: RENT * unchanged, ..place }))
@@ -136,6 +139,9 @@ impl<'a> Search<'a> {
                 plans.extend(self.form(&form, place, Freedom::Reorder));
             }
         }
+        if let Some(form) = interior::peeled(source, around) {
+            plans.extend(self.form(&form, place, place.freedom));
+        }
         let orders = reshape::interchanged(source, around);
         let mut best = (plans[0].score(place.rent), None);
         for form in &orders {
@@ -163,7 +169,10 @@ impl<'a> Search<'a> {
             return Vec::new();
         }
         let mut plans = self.nodes(&form.nodes, &Place { freedom, ..place.clone() });
-        plans.iter_mut().for_each(|plan| plan.changes.insert(0, form.change.clone()));
+        for plan in &mut plans {
+            plan.changes.insert(0, form.change.clone());
+            plan.cycles *= DOUBT;
+        }
         plans
     }
 
@@ -186,7 +195,7 @@ impl<'a> Search<'a> {
     /// Plans that keep the loop in its place.
     fn as_it_is(&mut self, source: &Rc<Loop>, place: &Place) -> Vec<Plan> {
         let facts = self.facts(source, &place.around);
-        let count = place.position.measure(&source.range).1;
+        let count = place.position.measure(source).1;
         let single = self.rung(&facts, None, Shape::SINGLE, count, place);
         let mut plans: Vec<Plan> = single.iter().map(|rung| ladder(&facts, &[rung], count)).collect();
         if let Some(cycles) = self.vectorizer_cycles(&facts, place, single[0].1.cycles) {
@@ -260,7 +269,7 @@ impl<'a> Search<'a> {
         }
         let lanes = Lanes::of(&source.body, source.counter())?;
         let is_sum = |target: &Access| facts.held.contains(target) && (target.ty.is_int() || self.settings.fast_math);
-        let writes = || super::tree::uses(&source.body).filter(|it| it.writes);
+        let writes = || uses(&source.body).filter(|it| it.writes);
         if !facts.strips.iter().any(|strip| strip.lanes.is_some()) && !writes().all(|it| is_sum(it.access)) {
             return None;
         }
@@ -269,7 +278,7 @@ impl<'a> Search<'a> {
         position.lockstep.push(Lockstep { point: source.counter(), shape });
         let vector = self.statements(&source.body, &position, Some(&facts.held)).1
             / if lanes.narrowest < lanes.widest { 2.0 } else { 1.0 };
-        let (count, width) = (place.position.measure(&source.range).1, f64::from(shape.lanes));
+        let (count, width) = (place.position.measure(source).1, f64::from(shape.lanes));
         Some(VECTOR_ENTRY + count / width * vector + width / 2.0 * scalar)
     }
 }
@@ -279,7 +288,7 @@ fn step(source: &Loop, shape: Shape) -> f64 {
 }
 
 fn within(source: &Loop, shape: Shape, outside: &Position) -> Position {
-    let (start, span) = outside.measure(&source.range);
+    let (start, span) = outside.measure(source);
     let step = step(source, shape);
     let mut inside = outside.clone();
     inside.frames.push(Frame { counter: source.counter(), span, step });

@@ -54,16 +54,17 @@ impl Lanes {
                 let differs = match term {
                     Term::Fixed(..) => false,
                     Term::Index(index, _) => index.mentions(counter),
+                    Term::Test(_, comparison) => varies[*comparison],
                     Term::Read(access, condition) => {
-                        let differs = access.depends_on(counter) || condition.is_some_and(|it| varies[it]);
-                        (!differs || condition.is_none() || can_mask(access, counter)).then_some(differs)?
+                        let is_masked = access.depends_on(counter) && condition.is_some_and(|it| varies[it]);
+                        (!is_masked || can_mask(access, counter)).then(|| access.depends_on(counter))?
                     }
                     Term::Apply(_, _, operands) => operands.iter().any(|&operand| varies[operand]),
                 };
                 varies.push(differs);
                 sizes.extend((differs && term.ty() != Type::I1).then(|| term.ty().bytes()));
             }
-            if statement.condition.is_some() && !can_mask(&statement.target, counter) {
+            if statement.condition.is_some_and(|it| varies[it]) && !can_mask(&statement.target, counter) {
                 return None;
             }
             sizes.push(statement.target.ty.bytes());

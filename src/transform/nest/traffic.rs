@@ -5,7 +5,7 @@
 
 use std::rc::Rc;
 
-use super::price::Position;
+use super::position::Position;
 use super::tree::{Statement, distance, slope};
 use crate::analysis::Poly;
 
@@ -14,6 +14,9 @@ const LINE: f64 = 64.0;
 const CACHES: [(f64, f64); 2] = [(28e3, 2.0), (400e3, 1.5)];
 /// The lines of a row that arrive late, before the prefetcher has caught on, for each of the levels.
 const LATE_LINES: [f64; 2] = [0.5, 3.0];
+
+/// The prefetcher keeps track of a walk that returns to a row after this many others.
+const FOLLOWED_ROWS: f64 = 12.0;
 
 /// The accesses that go through an array side by side.
 struct Walk<'a> {
@@ -79,13 +82,12 @@ pub fn cycles(statements: &[Rc<Statement>], position: &Position) -> f64 {
             |level: &&(Vec<(f64, f64)>, f64)| level.0.iter().map(|it| it.0 * it.1).sum::<f64>() * LINE <= capacity;
         let kept = levels.iter().take_while(fits).count().min(levels.len() - 1);
         let (touched, passes) = &levels[kept];
-        // A row that the innermost loop crosses is fetched anew each time that the loop comes back to it.
-        let lines =
-            walks.iter().zip(touched).zip(&levels[1.min(kept)].0).map(|((walk, &(rows, length)), &(_, burst))| {
-                let crosses = frames.len().checked_sub(1).is_some_and(|innermost| walk.strides[innermost] > 2.0 * LINE);
-                let slowed = if crosses { 1.0 + late / burst } else { 1.0 };
-                rows * length * slowed * if walk.writes { 1.5 } else { 1.0 }
-            });
+        let lines = walks.iter().zip(touched).enumerate().map(|(index, (walk, &(rows, length)))| {
+            // The lines of a row that are fetched one after the other, before the walk turns to other rows.
+            let followed = levels[0].0[index].0 * FOLLOWED_ROWS;
+            let burst = levels.iter().map(|level| level.0[index]).find(|it| it.0 > followed).map_or(f64::MAX, |it| it.1);
+            rows * length * (1.0 + late / burst) * if walk.writes { 1.5 } else { 1.0 }
+        });
         lines.sum::<f64>() * cycles / passes
     };
     CACHES.into_iter().zip(LATE_LINES).map(waiting).sum()

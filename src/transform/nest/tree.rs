@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use crate::analysis::{Atom, LoopId, Poly};
+use crate::analysis::{Atom, LoopId, Monomial, Poly};
 use crate::ir::{Loc, Op, Operand, Type};
 
 #[derive(Clone)]
@@ -67,6 +67,15 @@ pub enum Term {
     /// It reads only if its condition holds.
     Read(Access, Option<usize>),
     Apply(Op, Type, SmallVec<[usize; 3]>),
+    /// A comparison of indices, and the term that makes it.
+    Test(Test, usize),
+}
+
+/// It holds if `0 op gap` does, over the integers.
+#[derive(Clone)]
+pub struct Test {
+    pub op: Op,
+    pub gap: Poly,
 }
 
 /// `if (condition) target = value`, where both are terms.
@@ -125,6 +134,11 @@ pub fn plus(poly: &Poly, amount: i64) -> Poly {
     poly + &amount.into()
 }
 
+/// The term that is taken to decide the sign: one of the highest degree, and positive if any of those is.
+pub fn leading(poly: &Poly) -> (Monomial, i64) {
+    poly.terms().iter().max_by_key(|(atoms, factor)| (atoms.len(), *factor > 0)).cloned().unwrap_or_default()
+}
+
 /// `a - b`, if that is a constant.
 pub fn distance(a: &Poly, b: &Poly) -> Option<i64> {
     let [a_rest, b_rest] = [a, b].map(|poly| &poly.terms()[usize::from(poly.constant_term() != 0)..]);
@@ -175,6 +189,7 @@ impl Term {
         match self {
             Term::Fixed(_, ty) | Term::Index(_, ty) | Term::Apply(_, ty, _) => *ty,
             Term::Read(access, _) => access.ty,
+            Term::Test(..) => Type::I1,
         }
     }
 }
@@ -212,6 +227,7 @@ impl Node {
                 let term = |term: &Term| match term {
                     Term::Index(index, ty) => Term::Index(poly(index), *ty),
                     Term::Read(read, condition) => Term::Read(access(read), *condition),
+                    Term::Test(Test { op, gap }, comparison) => Term::Test(Test { op: *op, gap: poly(gap) }, *comparison),
                     _ => term.clone(),
                 };
                 let terms = statement.terms.iter().map(term).collect();

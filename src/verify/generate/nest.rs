@@ -243,12 +243,17 @@ fn windows(k: &mut Kernel) {
     k.counted("i", &n, |k, _| {
         emit!(k, "{sum} sum = 0;");
         let add = |index: &str| format!("sum += a[{index}] * {weight} * b[j];");
-        match k.between(0, 6) {
+        match k.between(0, 8) {
             0 => k.upward("j", &m, |k, _| emit!(k, "if (i - j >= 0) {}", add("i - j"))),
             1 => emit!(k, "{int} end = i + 1 < m ? i + 1 : m;\nfor ({int} j = 0; j < end; j++) {}", add("i - j")),
             2 => emit!(k, "for ({int} j = i - m > 0 ? i - m : 0; j < i; j++) {}", add("i - j")),
             3 => emit!(k, "for ({int} j = 0; j < n - i; j++) {}", add("i + j")),
             4 => k.upward("j", &m, |k, _| emit!(k, "if (a[i + j] > sum) sum = a[i + j];")),
+            7 => k.upward("j", &m, |k, _| {
+                emit!(k, "{int} at = i + j - {};", k.pick(&["2", "m / 2"]));
+                emit!(k, "if (at < 0 || at >= n) sum += 1;\nelse {}", add("at"));
+            }),
+            8 => k.upward("j", &m, |k, _| emit!(k, "if (i != {}) {}", k.pick(&["j", "0", "n - 1"]), add("j"))),
             5 => return k.upward("j", &m, |k, _| emit!(k, "c[i + j] += a[i] * {weight} * b[j];")),
             _ => k.counted("j", &m, |k, _| emit!(k, "{}", add(k.pick(&["i + j", "2 * i + j"])))),
         }

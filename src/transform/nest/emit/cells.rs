@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::Emitter;
 use crate::analysis::Poly;
-use crate::ir::{BlockId, Inst, Kind, Layout, Op, Operand, Place, SlotId, Type, Var};
+use crate::ir::{BlockId, Inst, Kind, Op, Operand, Place, Scalar, TableId, Type, Var};
 use crate::transform::nest::tree::{Access, constant_slope, distance, slope};
 
 /// An access in one copy of a statement, with all its lanes.
@@ -55,8 +55,7 @@ pub struct Memory {
     /// The values on entry of the cells that an innermost loop keeps in registers, and their variables once written.
     held: IndexMap<Cell, (Operand, Option<Var>)>,
     known: Vec<Known>,
-    /// What a load reads in the place of its cell, when its condition does not hold.
-    decoy: Option<SlotId>,
+    zeros: Option<TableId>,
 }
 
 impl Memory {
@@ -128,7 +127,7 @@ impl Emitter<'_> {
                 seen.for_each(|known| known.unseen_stores.clear());
                 match condition {
                     Some(condition) => return self.load_if(&cell, condition),
-                    None => self.load(&cell),
+                    None => self.load(&cell, None),
                 }
             }
         };
@@ -161,12 +160,19 @@ impl Emitter<'_> {
         self.memory.known.push(Known { cell, value, unseen_stores });
     }
 
-    fn load(&mut self, cell: &Cell) -> Operand {
+    /// Reads a table of zeros instead, unless `condition` holds.
+    fn load(&mut self, cell: &Cell, condition: Option<Operand>) -> Operand {
         let addresses = cell.addresses();
         let ty = if addresses.len() == 1 { cell.ty } else { cell.ty.element() };
         let load = |address: &Poly| {
-            let address = self.writer.poly(address);
-            let value = self.writer.builder.load(ty, address);
+            let mut address = self.writer.poly(address);
+            let builder = &mut self.writer.builder;
+            if let Some(condition) = condition {
+                let table = *self.memory.zeros.get_or_insert_with(|| builder.function.add_table(vec![0; 32]));
+                let zeros = builder.address(Place::Table(table));
+                address = builder.op(Op::Select, &[condition, address, zeros]);
+            }
+            let value = builder.load(ty, address);
             self.writer.local(value)
         };
         let parts: Vec<Operand> = addresses.iter().map(load).collect();
@@ -189,37 +195,39 @@ impl Emitter<'_> {
     }
 
     fn load_if(&mut self, cell: &Cell, condition: Operand) -> Operand {
-        let address = self.writer.poly(&cell.addresses()[0]);
-        let value = if cell.ty.is_vector() {
-            let mask = self.mask(condition, cell.ty);
-            self.writer.builder.value(Kind::MaskedLoad, cell.ty, &[address, mask])
-        } else {
-            let builder = &mut self.writer.builder;
-            let slot =
-                *self.memory.decoy.get_or_insert_with(|| builder.function.add_slot(Layout { size: 8, align: 8 }, None));
-            let decoy = builder.address(Place::Slot(slot));
-            builder.store(decoy, Operand::int(Type::I64, 0));
-            let address = builder.op(Op::Select, &[condition, address, decoy]);
-            builder.load(cell.ty, address)
-        };
+        if !cell.ty.is_vector() || !self.writer.builder.type_of(condition).is_vector() {
+            let condition = self.in_any_lane(condition);
+            return self.load(cell, Some(condition));
+        }
+        let operands = [self.writer.poly(&cell.addresses()[0]), self.mask(condition, cell.ty)];
+        let value = self.writer.builder.value(Kind::MaskedLoad, cell.ty, &operands);
         self.writer.local(value)
     }
 
+    /// A masked store is slow even if it stores nothing, so it is skipped then.
     fn store_if(&mut self, cell: &Cell, value: Operand, condition: Operand) {
-        let is_masked = self.writer.builder.type_of(condition).is_vector();
-        let mask = is_masked.then(|| self.mask(condition, cell.ty));
-        // A masked store is slow even if it stores nothing.
-        let any = mask.filter(|_| cell.ty.bytes() >= 16).map(|mask| {
-            let bits = self.writer.compute(Op::SignBits, Type::I32, &[mask]);
-            self.writer.op(Op::Ne, &[bits, Operand::int(Type::I32, 0)])
-        });
-        let done = if is_masked { any } else { Some(condition) }.map(|condition| self.writer.begin_if(condition));
-        if let Some(mask) = mask {
-            let address = self.writer.poly(&cell.addresses()[0]);
-            self.writer.builder.effect(Kind::MaskedStore, &[address, value, mask]);
-        } else {
+        let is_needed = self.in_any_lane(condition);
+        let done = self.writer.begin_if(is_needed);
+        if is_needed == condition {
             self.store(cell, value);
+        } else {
+            let (address, mask) = (self.writer.poly(&cell.addresses()[0]), self.mask(condition, cell.ty));
+            self.writer.builder.effect(Kind::MaskedStore, &[address, value, mask]);
         }
-        done.into_iter().for_each(|done| self.writer.end_if(done));
+        self.writer.end_if(done);
+    }
+
+    fn in_any_lane(&mut self, condition: Operand) -> Operand {
+        let ty = self.writer.builder.type_of(condition);
+        let scalar = match ty.lanes {
+            1 => return condition,
+            _ if ty.bytes() >= 16 && ty.bits() != 16 => ty.scalar,
+            2 => Scalar::I64,
+            4 | 8 => Scalar::I32,
+            _ => Scalar::I8,
+        };
+        let mask = self.mask(condition, ty.with_scalar(scalar));
+        let bits = self.writer.compute(Op::SignBits, Type::I32, &[mask]);
+        self.writer.op(Op::Ne, &[bits, Operand::int(Type::I32, 0)])
     }
 }

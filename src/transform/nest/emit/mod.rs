@@ -11,8 +11,8 @@ use self::cells::Memory;
 use self::writer::Writer;
 use super::lift::Nest;
 use super::plan::{Ladder, Plan, Rung, Step};
-use super::price::Lockstep;
-use super::tree::{Extent, Loop, distance, uses};
+use super::position::Lockstep;
+use super::tree::{Extent, Loop, Use, distance, uses};
 use crate::analysis::{Atom, Evolution, Poly};
 use crate::ir::{Builder, Function, Kind, Layout, LoopMark, Op, Operand, Place, Role, SlotId, Type, Var};
 use crate::transform::edit::set_role;
@@ -175,7 +175,7 @@ impl Emitter<'_> {
 /// Whether the vectorizer needs no test of its own: each array that is written is accessed at constant distances.
 fn is_apart(source: &Loop) -> bool {
     let addresses = || uses(&source.body).filter_map(|it| Some((it, it.access.address.as_ref()?)));
-    let is_plain = |(write, written): (super::tree::Use, &Poly)| {
+    let is_plain = |(write, written): (Use, &Poly)| {
         addresses()
             .all(|(other, address)| other.access.array != write.access.array || distance(written, address).is_some())
     };

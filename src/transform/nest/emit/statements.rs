@@ -14,6 +14,7 @@ impl Emitter<'_> {
         for term in &statement.terms {
             let value = match term {
                 Term::Fixed(operand, _) => self.writer.invariant(*operand),
+                Term::Test(_, comparison) => values[*comparison],
                 Term::Index(index, ty) => self.index(index, *ty),
                 Term::Read(access, condition) => self.read(access, condition.map(|it| values[it])),
                 Term::Apply(op, ty, operands) => {

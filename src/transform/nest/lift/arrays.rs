@@ -10,7 +10,7 @@ use super::outline::Reference;
 use super::{Refusal, Source};
 use crate::analysis::{Atom, Monomial, Poly};
 use crate::ir::{Kind, Place};
-use crate::transform::nest::tree::{Access, constant_slope, plus, slope};
+use crate::transform::nest::tree::{Access, constant_slope, leading, plus, slope};
 
 /// A constant stride is taken for that of a row if it is this many times the next smaller one.
 const SHORTEST_ROW: i64 = 8;
@@ -176,11 +176,6 @@ impl Array<'_> {
         }
         Some(subscripts)
     }
-}
-
-/// The term of the highest degree, in a polynomial that is not zero.
-fn leading(poly: &Poly) -> (Monomial, i64) {
-    poly.terms().iter().max_by_key(|term| term.0.len()).cloned().unwrap_or_default()
 }
 
 /// The multiple of `stride` in `offset`.

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use super::Refusal;
 use crate::analysis::{Atom, Poly};
 use crate::ir::{Function, Type};
-use crate::transform::nest::tree::{Range, distance, plus, slope};
+use crate::transform::nest::tree::{Range, distance, leading, plus, slope};
 
 /// No polynomial may reach two to this power, so that a sum of a few of them does not wrap.
 const VALUE_BITS: i32 = 60;
@@ -91,8 +91,7 @@ impl Assumptions {
         let mut bound = poly.clone();
         for range in ranges.iter().rev() {
             let slope = slope(&bound, range.counter);
-            let Some(leading) = slope.terms().iter().max_by_key(|term| term.0.len()) else { continue };
-            let direction = leading.1.signum();
+            let direction = leading(&slope).1.signum();
             self.require(slope.scaled(direction));
             let (ends, inward) = if direction == sign { (&range.upper, -1) } else { (&range.lower, 0) };
             // Each end gives a bound. One that cancels an outer counter is likely to be the tightest.

@@ -6,11 +6,12 @@ use rustc_hash::FxHashMap;
 
 use super::assumptions::Assumptions;
 use super::{Source, running};
-use crate::analysis::{Atom, LoopId, NoWrap, Poly, Trips};
-use crate::ir::{BlockId, Kind, Op, Operand, Type, Var};
-use crate::transform::nest::tree::{Counters, Range, constant_slope, plus};
+use crate::analysis::{Atom, LoopId, Monomial, NoWrap, Poly, Trips};
+use crate::ir::{BlockId, Inst, Kind, Op, Operand, Shape, Type, Var};
+use crate::transform::nest::tree::{Counters, Range, Test, constant_slope, plus};
 
 const MOST_BOUNDS: usize = 4;
+const LARGEST_OFFSET: i64 = 1 << 20;
 
 pub struct Indices<'a> {
     source: Source<'a>,
@@ -145,6 +146,29 @@ impl<'a> Indices<'a> {
             found.extend(self.choices(&poly.with(atom, &value), sign, at)?);
         }
         (found.len() <= MOST_BOUNDS).then_some(found)
+    }
+
+    /// What a comparison says of the counters, if its sides are affine and do not wrap.
+    pub fn test(&mut self, inst: &Inst, at: BlockId) -> Option<Test> {
+        let Source { function, evolution, .. } = self.source;
+        let op = inst.op().filter(|op| op.shape() == Shape::IntCompare)?;
+        let (ty, signed) = (function.type_of(inst.operands[0]), !matches!(op, Op::Ult | Op::Ule));
+        let [left, right] = [0, 1].map(|side| self.linear(&evolution.extended(inst.operands[side], signed, at)));
+        let sides = [left?, right?];
+        let is_affine = |side: &Poly| self.ranges.iter().all(|range| constant_slope(side, range.counter).is_some());
+        // A wide difference may be meant to wrap, and a wide parameter may be any data.
+        let is_size = |atom: Atom| matches!(atom, Atom::Counter(_)) || self.assumptions.sizes.contains(&atom);
+        let is_modest = |side: &Poly| {
+            let is_tame = |&(_, factor): &(Monomial, i64)| (if signed { -LARGEST_OFFSET } else { 0 }..LARGEST_OFFSET).contains(&factor);
+            side.atoms().all(is_size) && side.terms().iter().all(is_tame)
+        };
+        if ty == Type::I1 || !sides.iter().all(|side| is_affine(side) && (ty.bits() < 64 || is_modest(side))) {
+            return None;
+        }
+        for side in &sides {
+            self.assumptions.require_within(side, Type::I64, signed || ty.bits() < 64, &self.ranges);
+        }
+        Some(Test { op, gap: &sides[1] - &sides[0] })
     }
 
     /// `poly` in the nest's own terms, assuming that the narrow values in it do not wrap.

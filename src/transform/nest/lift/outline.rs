@@ -10,7 +10,7 @@ use super::indices::Indices;
 use super::{Refusal, Source};
 use crate::analysis::{Atom, EdgeId, LoopId, Poly};
 use crate::ir::{BlockId, Exit, Inst, Kind, Loc, Op, Operand, Role, Shape, Type, Var, id};
-use crate::transform::nest::tree::{Counters, Range};
+use crate::transform::nest::tree::{Counters, Range, Test};
 
 id!(ValueId => Value);
 
@@ -25,6 +25,7 @@ pub enum Value {
         index: Option<Poly>,
     },
     Apply(Op, Type, SmallVec<[ValueId; 3]>),
+    Test(Test, ValueId),
 }
 
 /// A load or a store. They are numbered in the order of the source.
@@ -225,7 +226,10 @@ impl Tracer<'_, '_> {
                     let one = self.value(Operand::int(ty, 1));
                     operands[1] = self.apply(Op::Select, ty, &[condition, operands[1], one]);
                 }
-                let value = self.apply(op, ty, &operands);
+                let mut value = self.apply(op, ty, &operands);
+                if let Some(test) = self.indices.test(inst, block) {
+                    value = self.add(Value::Test(test, value));
+                }
                 self.known.insert(inst.results[0].into(), value);
                 return Ok(None);
             }

@@ -141,6 +141,10 @@ impl<'a> Builder<'a> {
             }
             Value::Carried { var, .. } if self.updated.contains(&var) => self.read(Scalar::Former(var)),
             Value::Carried { var, .. } => self.read(Scalar::Carried(var)),
+            Value::Test(ref test, comparison) => {
+                let comparison = self.term(comparison);
+                self.push(Term::Test(test.clone(), comparison))
+            }
             Value::Apply(op, ty, ref operands) => {
                 let operands = operands.iter().map(|&operand| self.term(operand)).collect();
                 self.push(Term::Apply(op, ty, operands))
