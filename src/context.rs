@@ -22,7 +22,7 @@ pub struct Settings {
     /// A float multiplication and addition may be fused.
     pub contract: bool,
     pub costs: CostTable,
-    /// Takes the loop plan of this rank, where a nest has that many, in place of the cheapest.
+    /// Takes the loop plan of this rank, or the last that a nest has, in place of the cheapest.
     pub plan: usize,
 }
 

@@ -102,6 +102,8 @@ pub struct Case {
     pub options: c::Options,
     /// It is optimized with fast-math, so floats need only come out close.
     pub fast_math: bool,
+    /// The rank of the plan that its nests take, if not the best.
+    pub plan: usize,
     pub function: String,
     pub runs: Vec<Run>,
 }
@@ -116,6 +118,7 @@ impl Case {
             language,
             options,
             fast_math: false,
+            plan: 0,
             function: function.into(),
             runs: Vec::new(),
         }
@@ -170,6 +173,7 @@ impl Case {
         lines.push(format!("function: {}", self.function));
         lines.extend(self.options.wrapv.then(|| "option: wrapv".to_owned()));
         lines.extend(self.fast_math.then(|| "option: fast-math".to_owned()));
+        lines.extend((self.plan > 0).then(|| format!("plan: {}", self.plan)));
         for run in &self.runs {
             lines.push(format!("run: {run}"));
             for buffer in &run.buffers {
@@ -216,6 +220,7 @@ impl Case {
             Some(("function", name)) => self.function = name.to_owned(),
             Some(("option", "wrapv")) => self.options.wrapv = true,
             Some(("option", "fast-math")) => self.fast_math = true,
+            Some(("plan", rank)) => self.plan = rank.parse().map_err(|_| format!("`{rank}` is not a rank"))?,
             Some(("run", list)) => {
                 let arguments =
                     list.split_terminator(',').map(|word| argument(word.trim())).collect::<Result<_, _>>()?;

@@ -158,6 +158,7 @@ impl Checker {
         let mut config = self.config.clone();
         config.settings.fast_math |= case.fast_math;
         config.settings.contract |= case.fast_math;
+        config.settings.plan = config.settings.plan.max(case.plan);
         config
     }
 

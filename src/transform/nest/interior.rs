@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 use super::legality::Surroundings;
 use super::plan::Change;
 use super::reshape::{Form, cut, pruned};
-use super::tree::{Extent, Loop, Node, Range, Statement, Term, Test, constant_slope, distance, plus};
+use super::tree::{Extent, Loop, Node, Range, Statement, Term, constant_slope, distance, plus};
 use crate::analysis::{Atom, Poly};
 use crate::ir::{Op, Operand, Type};
 
@@ -68,7 +68,7 @@ fn wishes<'a>(nodes: &'a [Node], ranges: &mut Vec<&'a Range>, found: &mut Vec<Po
             Node::Statement(statement) => {
                 for term in &statement.terms {
                     if let Term::Test(test, _) = term {
-                        margins.extend(outcomes(test).map(|outcome| outcome.0));
+                        margins.extend(test.outcomes().map(|outcome| outcome.0));
                     }
                 }
             }
@@ -78,16 +78,6 @@ fn wishes<'a>(nodes: &'a [Node], ranges: &mut Vec<&'a Range>, found: &mut Vec<Po
             Some(margin.with(range.counter, &if rises { range.lower[0].clone() } else { plus(&range.upper[0], -1) }))
         };
         found.extend(margins.into_iter().filter_map(|margin| ranges.iter().try_rfold(margin, least)));
-    }
-}
-
-/// Polynomials, each with what the test gives if it is at least zero.
-fn outcomes(Test { op, gap }: &Test) -> [(Poly, bool); 2] {
-    let (above, below) = (plus(gap, -1), plus(&-gap, -1));
-    match op {
-        Op::Slt | Op::Ult => [(above, true), (-gap, false)],
-        Op::Sle | Op::Ule => [(gap.clone(), true), (below, false)],
-        _ => [(above, *op == Op::Ne), (below, *op == Op::Ne)],
     }
 }
 
@@ -144,9 +134,10 @@ impl Folder<'_> {
 
     fn fold(&mut self, term: &Term) -> Folded {
         let new = match term {
+            Term::Fixed(Operand::Const(truth), Type::I1) => return Folded::Truth(truth.bits != 0),
             Term::Fixed(..) | Term::Index(..) => term.clone(),
             Term::Test(test, comparison) => {
-                if let Some((_, outcome)) = outcomes(test).into_iter().find(|it| self.around.implies(&0.into(), &it.0)) {
+                if let Some((_, outcome)) = test.outcomes().into_iter().find(|it| self.around.implies(&0.into(), &it.0)) {
                     *self.changed = true;
                     return Folded::Truth(outcome);
                 }

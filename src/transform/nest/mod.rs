@@ -13,6 +13,8 @@ mod price;
 mod reshape;
 mod search;
 mod strip;
+#[cfg(test)]
+mod tests;
 mod traffic;
 mod tree;
 
@@ -117,10 +119,9 @@ fn choose(nest: &Nest, counters: &mut Counters, context: &mut Context) -> Option
     // The source may skip most of what a plan does under a condition.
     let is_conditional = tree::uses(&nest.body).any(|it| it.is_conditional);
     let gain = if is_conditional { 2.0 * LEAST_GAIN } else { LEAST_GAIN };
-    let plan = match plans.len() > rank && rank > 0 {
-        true => Some(plans.swap_remove(rank)),
-        false => Some(plans.swap_remove(0)).filter(|plan| (plan.cycles + test) * gain <= unchanged),
-    };
+    plans.truncate(rank.saturating_add(1));
+    let is_asked_for = rank > 0 && plans.len() > 1;
+    let plan = plans.pop().filter(|plan| is_asked_for || (plan.cycles + test) * gain <= unchanged);
     let plan = plan.filter(|plan| !plan.changes.is_empty());
     if let (None, Some((stopped, conflict))) = (&plan, search.obstacle) {
         let (name, array) = (&stopped.name, &nest.names[conflict.0]);

@@ -8,6 +8,8 @@ use crate::analysis::{Atom, Poly};
 const TYPICAL_SIZE: f64 = 300.0;
 /// The same for the size of a window that slides over an array, as in `in[i + k]`.
 const WINDOW_SIZE: f64 = 9.0;
+/// The same for any other parameter, if the window slides over arrays of one dimension.
+const SIGNAL_SIZE: f64 = 2000.0;
 /// The counts that a loop is taken to have at least and at most, if they depend on parameters.
 const TYPICAL_COUNTS: (f64, f64) = (32.0, 4096.0);
 
@@ -28,45 +30,28 @@ pub struct Lockstep {
 }
 
 /// Where statements stand.
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub struct Position {
     pub frames: Vec<Frame>,
     pub lockstep: Vec<Lockstep>,
     /// Typical values of the counters, and the widths of the strips.
     pub samples: Vec<(Atom, f64)>,
+    /// That of any other atom.
+    typical: f64,
 }
 
 impl Position {
     /// The position of a whole nest.
     pub fn outside(nest: &[Node]) -> Position {
-        fn visit<'a>(nodes: &'a [Node], outer: &mut Vec<&'a Range>, samples: &mut Vec<(Atom, f64)>) {
-            for inner in nodes.iter().filter_map(Node::as_loop) {
-                let slides = |address: &Poly| {
-                    let own = slope(address, inner.counter());
-                    let is_alike = |other: Poly| !own.is_zero() && (other == own || other == -&own);
-                    outer.iter().any(|range| is_alike(slope(address, range.counter)))
-                };
-                let is_shared = |atom: &Atom| {
-                    let lengthens = |range: &&Range| constant_slope(&(&range.upper[0] - &range.lower[0]), *atom).is_none_or(|it| it > 0);
-                    outer.iter().any(|range| range.counter == *atom || lengthens(range))
-                };
-                let (slid, written): (Vec<_>, Vec<_>) = uses(&inner.body).filter(|it| it.access.address.as_ref().is_some_and(slides)).partition(|it| !it.writes);
-                let lengths = inner.range.upper.iter().flat_map(|upper| inner.range.lower.iter().map(move |lower| upper - lower));
-                for length in lengths.filter(|it| !slid.is_empty() && written.is_empty() && !it.atoms().any(|atom| is_shared(&atom))) {
-                    samples.extend(length.atoms().map(|atom| (atom, WINDOW_SIZE)));
-                }
-                outer.push(&inner.range);
-                visit(&inner.body, outer, samples);
-                outer.pop();
-            }
-        }
         let mut samples = Vec::new();
-        visit(nest, &mut Vec::new(), &mut samples);
-        Position { samples, ..Position::default() }
+        sample_windows(nest, &mut Vec::new(), &mut samples);
+        let is_flat = uses(nest).filter_map(|it| it.access.address.as_ref()).all(|address| address.degree() < 2);
+        let typical = if is_flat && !samples.is_empty() { SIGNAL_SIZE } else { TYPICAL_SIZE };
+        Position { frames: Vec::new(), lockstep: Vec::new(), samples, typical }
     }
 
     pub fn value(&self, poly: &Poly) -> f64 {
-        let sample = |atom: &Atom| self.samples.iter().find(|it| it.0 == *atom).map_or(TYPICAL_SIZE, |it| it.1);
+        let sample = |atom: &Atom| self.samples.iter().find(|it| it.0 == *atom).map_or(self.typical, |it| it.1);
         poly.terms().iter().map(|(atoms, factor)| atoms.iter().map(sample).product::<f64>() * *factor as f64).sum()
     }
 
@@ -82,8 +67,7 @@ impl Position {
                 _ => value.clamp(TYPICAL_COUNTS.0, TYPICAL_COUNTS.1),
             }
         };
-        let counts = range.upper.iter().flat_map(|upper| range.lower.iter().map(move |lower| upper - lower)).map(count);
-        (start, counts.fold(f64::MAX, f64::min))
+        (start, range.lengths().map(count).fold(f64::MAX, f64::min))
     }
 
     pub fn copies(&self) -> u32 {
@@ -92,5 +76,27 @@ impl Position {
 
     pub fn lanes(&self) -> Option<Lockstep> {
         self.lockstep.iter().copied().find(|it| it.shape.lanes > 1)
+    }
+}
+
+/// Adds samples for the sizes of the windows among `nodes`, which lie in the loops `outer`.
+fn sample_windows<'a>(nodes: &'a [Node], outer: &mut Vec<&'a Range>, samples: &mut Vec<(Atom, f64)>) {
+    for inner in nodes.iter().filter_map(Node::as_loop) {
+        let slides = |address: &Poly| {
+            let own = slope(address, inner.counter());
+            let is_alike = |other: Poly| other == own || other == -&own;
+            !own.is_zero() && outer.iter().any(|range| is_alike(slope(address, range.counter)))
+        };
+        let mut sliding = uses(&inner.body).filter(|it| it.access.address.as_ref().is_some_and(slides)).peekable();
+        if sliding.peek().is_some() && sliding.all(|it| !it.writes) {
+            let lengthens = |range: &Range, atom: Atom| range.lengths().any(|it| constant_slope(&it, atom).is_none_or(|it| it > 0));
+            let is_own = |atom: Atom| outer.iter().all(|range| range.counter != atom && !lengthens(range, atom));
+            for length in inner.range.lengths().filter(|length| length.atoms().all(is_own)) {
+                samples.extend(length.atoms().map(|atom| (atom, WINDOW_SIZE)));
+            }
+        }
+        outer.push(&inner.range);
+        sample_windows(&inner.body, outer, samples);
+        outer.pop();
     }
 }

@@ -163,6 +163,11 @@ impl Range {
         Range { counter: self.counter, lower, upper }
     }
 
+    /// Each upper bound less each lower one.
+    pub fn lengths(&self) -> impl Iterator<Item = Poly> {
+        self.upper.iter().flat_map(|upper| self.lower.iter().map(move |lower| upper - lower))
+    }
+
     /// How many values it has, if that is a constant.
     pub fn count(&self) -> Option<i64> {
         let ([lower], [upper]) = (&self.lower[..], &self.upper[..]) else { return None };
@@ -181,6 +186,19 @@ impl Access {
     pub fn map(&self, change: &dyn Fn(&Poly) -> Poly) -> Access {
         let subscripts = self.subscripts.iter().map(change).collect();
         Access { array: self.array, ty: self.ty, address: self.address.as_ref().map(change), subscripts }
+    }
+}
+
+impl Test {
+    /// Polynomials, each with what the test gives if it is at least zero.
+    pub fn outcomes(&self) -> [(Poly, bool); 2] {
+        let Test { op, gap } = self;
+        let (above, below) = (plus(gap, -1), plus(&-gap, -1));
+        match op {
+            Op::Slt | Op::Ult => [(above, true), (-gap, false)],
+            Op::Sle | Op::Ule => [(gap.clone(), true), (below, false)],
+            _ => [(above, *op == Op::Ne), (below, *op == Op::Ne)],
+        }
     }
 }
 

@@ -56,6 +56,8 @@ pub struct Kernel<'a> {
     pub wrapv: bool,
     /// Floats may be reassociated. A family that sets it keeps to small whole numbers, whose arithmetic is exact.
     pub fast_math: bool,
+    /// The rank of the plan that nests are to take.
+    pub plan: usize,
     /// Expressions may divide, shift by a variable and count bits. Without that they suit vector lanes.
     pub scalar_operators: bool,
     seed: u64,
@@ -74,7 +76,7 @@ impl<'a> Kernel<'a> {
             seed: choices.arbitrary().unwrap_or(0),
             wrapv: choices.int_in_range(0..=5) == Ok(5u8),
             choices,
-rules, language: Language::C, fast_math: false,
+rules, language: Language::C, fast_math: false, plan: 0,
             scalar_operators: true,
             prelude: String::new(),
             declarations: Vec::new(),
@@ -260,7 +262,7 @@ rules, language: Language::C, fast_math: false,
     pub(super) fn finish(mut self, family: &'static str) -> Draft {
         let mut case = Case::new("kernel", self.source(), self.language, "kernel");
         case.options.wrapv = self.wrapv;
-        case.fast_math = self.fast_math;
+        (case.fast_math, case.plan) = (self.fast_math, self.plan);
         let mut random = Random(self.seed);
         Draft { family, case, sketches: (0..RUNS).map(|run| Sketch::draw(&self.needs, run, &mut random)).collect() }
     }

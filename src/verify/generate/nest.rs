@@ -14,12 +14,18 @@ pub const FAMILIES: &[Family] = &[
 /// Small numbers, so that floats stay finite and tell one order of a sum from another.
 const DATA: Values = Values::Between(-9, 9);
 
+/// Often asks for a plan that the cost model would pass over.
+fn choose_rank(k: &mut Kernel) {
+    k.plan = k.pick(&[0, 0, 0, 1, 2, 3, 5, 8, 13]);
+}
+
 fn element_type(k: &mut Kernel) -> CType {
     k.pick(&[CType::F64, CType::F64, CType::F32, CType::F32, CType::U32, CType::U64])
 }
 
 /// Declares `a`, `b` and `c`, and the sizes `n` and `m`, which have one type.
 fn operands(k: &mut Kernel, most: i64) -> (CType, Expr, Expr) {
+    choose_rank(k);
     let ty = element_type(k);
     let n = k.count("n", most);
     let m = k.scalar("m", n.ty, Values::Count(most));
@@ -68,7 +74,12 @@ impl Nest {
                 if k.chance(20) {
                     self.statement(k);
                 }
+                let is_guarded = k.chance(10);
+                if is_guarded {
+                    emit!(k, "if ({name} > {}) {{", k.between(0, 2));
+                }
                 self.level(k, depth - 1);
+                k.lines(if is_guarded { "}" } else { "" });
             }
             for _ in 0..if depth > 1 { k.between(-1, 1) } else { k.between(1, 2) } {
                 self.statement(k);
@@ -227,6 +238,7 @@ fn triangles(k: &mut Kernel) {
 
 /// Filters, with each way of handling their edges, and with types of several widths.
 fn windows(k: &mut Kernel) {
+    choose_rank(k);
     let (ty, sum) = k.pick(&[
         (CType::F32, CType::F32),
         (CType::F64, CType::F64),
@@ -263,6 +275,7 @@ fn windows(k: &mut Kernel) {
 
 /// Nests that cross long rows, so that they do not fit a cache.
 fn tiles(k: &mut Kernel) {
+    choose_rank(k);
     let ty = element_type(k);
     let (n, m) = (k.scalar("n", CType::I32, Values::Count(11)), k.scalar("m", CType::I32, Values::Between(100, 300)));
     for name in ["a", "c"] {

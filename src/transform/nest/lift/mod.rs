@@ -2,6 +2,7 @@
 
 mod arrays;
 mod assumptions;
+mod branches;
 mod indices;
 mod outline;
 mod running;

@@ -1,4 +1,4 @@
-//! The control flow of a nest as counted loops around loads and stores. Branches become conditions on those.
+//! The control flow of a nest as counted loops around loads and stores. 
 
 use std::rc::Rc;
 use std::sync::Arc;
@@ -6,10 +6,11 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
+use super::branches::When;
 use super::indices::Indices;
 use super::{Refusal, Source};
 use crate::analysis::{Atom, EdgeId, LoopId, Poly};
-use crate::ir::{BlockId, Exit, Inst, Kind, Loc, Op, Operand, Role, Shape, Type, Var, id};
+use crate::ir::{BlockId, Inst, Kind, Loc, Op, Operand, Role, Shape, Type, Var, id};
 use crate::transform::nest::tree::{Counters, Range, Test};
 
 id!(ValueId => Value);
@@ -70,23 +71,22 @@ pub struct Outline {
     pub results: Vec<Var>,
 }
 
-struct Tracer<'a, 'c> {
-    source: Source<'a>,
-    root: LoopId,
-    indices: Indices<'a>,
+pub(super) struct Tracer<'a, 'c> {
+    pub source: Source<'a>,
+    pub root: LoopId,
+    pub indices: Indices<'a>,
     counters: &'c mut Counters,
-    values: Vec<Value>,
-    known: FxHashMap<Operand, ValueId>,
+    pub values: Vec<Value>,
+    pub known: FxHashMap<Operand, ValueId>,
     references: Vec<Reference>,
-    /// The edges into each block, and when each is taken.
-    arrivals: FxHashMap<BlockId, Vec<(EdgeId, Option<ValueId>)>>,
+    pub arrivals: FxHashMap<BlockId, Vec<(EdgeId, When)>>,
 }
 
 pub fn trace<'a>(source: Source<'a>, root: LoopId, counters: &mut Counters) -> Result<(Outline, Indices<'a>), Refusal> {
     let (values, known, references, arrivals) = Default::default();
     let indices = Indices::new(source, root);
     let mut tracer = Tracer { source, root, indices, counters, values, known, references, arrivals };
-    let counted = tracer.counted(root)?;
+    let counted = tracer.counted(root, When::Always)?;
     let Tracer { values, references, indices, .. } = tracer;
     Ok((Outline { root: counted, values, references, results: results(source, root) }, indices))
 }
@@ -106,7 +106,7 @@ fn results(Source { function, evolution, .. }: Source, root: LoopId) -> Vec<Var>
 }
 
 impl Tracer<'_, '_> {
-    fn counted(&mut self, id: LoopId) -> Result<Counted, Refusal> {
+    fn counted(&mut self, id: LoopId, when: When) -> Result<Counted, Refusal> {
         let Source { function, evolution, .. } = self.source;
         let natural = &evolution.structure.loops[id];
         let (header, mark) = (&function.blocks[natural.header], natural.mark(function));
@@ -132,7 +132,7 @@ impl Tracer<'_, '_> {
             self.known.insert(var.into(), value);
         }
         let first = self.references.len();
-        let items = self.items(id)?;
+        let items = self.items(id, when)?;
         self.indices.leave();
         let updates =
             carried.iter().zip(initial).map(|(it, initial)| Update { var: it.var, initial, next: self.value(it.next) });
@@ -144,70 +144,25 @@ impl Tracer<'_, '_> {
         Ok(Counted { id, range, name, loc: mark.loc, updates, items, references: first..self.references.len() })
     }
 
-    fn items(&mut self, id: LoopId) -> Result<Vec<Item>, Refusal> {
+    /// `entered` tells when the loop runs.
+    fn items(&mut self, id: LoopId, entered: When) -> Result<Vec<Item>, Refusal> {
         let Source { function, evolution, .. } = self.source;
         let (loops, dominators) = (&evolution.structure.loops, &evolution.structure.dominators);
         let mut items = Vec::new();
         for &block in &loops[id].blocks {
-            let always = dominators.dominates(block, loops[id].latch());
             if let Some(inner) = loops.headed_by(block).filter(|&inner| loops[inner].parent == Some(id)) {
-                if !always {
-                    return Err(format!(
-                        "the loop at line {} is under a condition",
-                        loops[inner].mark(function).loc.line
-                    ));
-                }
-                items.push(Item::Loop(self.counted(inner)?));
+                let when = self.enter(inner)?;
+                items.push(Item::Loop(self.counted(inner, when)?));
             } else if loops.innermost(block) == Some(id) {
-                let condition = if block == loops[id].header { None } else { self.arrive(block, always)? };
-                for inst in &function.blocks[block].insts {
-                    items.extend(self.inst(inst, block, condition)?);
+                let is_sure = dominators.dominates(block, loops[id].latch());
+                let when = if block == loops[id].header { entered } else { self.arrive(block, is_sure.then_some(entered))? };
+                for inst in function.blocks[block].insts.iter().filter(|_| when != When::Never) {
+                    items.extend(self.inst(inst, block, when.condition())?);
                 }
-                self.depart(block, id, condition)?;
+                self.depart(block, id, when)?;
             }
         }
         Ok(items)
-    }
-
-    /// Selects the parameters of `block`, and finds when it runs.
-    fn arrive(&mut self, block: BlockId, always: bool) -> Result<Option<ValueId>, Refusal> {
-        let Source { function, evolution, .. } = self.source;
-        let arrivals = self.arrivals.remove(&block).unwrap_or_default();
-        if arrivals.len() != evolution.structure.cfg.predecessors(block).len() {
-            return Err("its branches form a cycle".into());
-        }
-        for (position, &param) in function.blocks[block].params.iter().enumerate() {
-            let mut chosen = None;
-            for &(edge, taken) in &arrivals {
-                let argument = self.value(edge.get(function).arguments[position]);
-                chosen = Some(match chosen.zip(taken) {
-                    Some((other, taken)) => self.apply(Op::Select, function.type_of(param), &[taken, argument, other]),
-                    None => argument,
-                });
-            }
-            self.known.extend(chosen.map(|value| (param.into(), value)));
-        }
-        let ways: Option<Vec<ValueId>> = arrivals.iter().map(|arrival| arrival.1.filter(|_| !always)).collect();
-        Ok(ways.and_then(|ways| ways.into_iter().reduce(|a, b| self.apply(Op::Or, Type::I1, &[a, b]))))
-    }
-
-    fn depart(&mut self, block: BlockId, id: LoopId, condition: Option<ValueId>) -> Result<(), Refusal> {
-        let terminator = &self.source.function.blocks[block].terminator;
-        let is_header = block == self.source.evolution.structure.loops[id].header;
-        for (index, target) in terminator.targets().enumerate() {
-            let taken = match terminator.exit {
-                Exit::Jump => condition,
-                Exit::Branch if is_header => None,
-                Exit::Branch => {
-                    let holds = self.value(terminator.operands[0]);
-                    let way = if index == 0 { holds } else { self.apply(Op::Not, Type::I1, &[holds]) };
-                    Some(condition.map_or(way, |here| self.apply(Op::And, Type::I1, &[here, way])))
-                }
-                _ => return Err(format!("line {} has a switch", terminator.loc.line)),
-            };
-            self.arrivals.entry(target).or_default().push((EdgeId { from: block, index }, taken));
-        }
-        Ok(())
     }
 
     fn inst(&mut self, inst: &Inst, block: BlockId, condition: Option<ValueId>) -> Result<Option<Item>, Refusal> {
@@ -252,7 +207,7 @@ impl Tracer<'_, '_> {
     }
 
     /// All that the nest changes is known before it is used.
-    fn value(&mut self, operand: Operand) -> ValueId {
+    pub(super) fn value(&mut self, operand: Operand) -> ValueId {
         self.known.get(&operand).copied().unwrap_or_else(|| {
             let value = self.add(Value::Fixed(operand));
             self.known.insert(operand, value);
@@ -260,7 +215,7 @@ impl Tracer<'_, '_> {
         })
     }
 
-    fn apply(&mut self, op: Op, ty: Type, operands: &[ValueId]) -> ValueId {
+    pub(super) fn apply(&mut self, op: Op, ty: Type, operands: &[ValueId]) -> ValueId {
         self.add(Value::Apply(op, ty, operands.into()))
     }
 
