@@ -8,6 +8,8 @@ use std::time::Duration;
 use criterion::{BenchmarkId, Criterion, SamplingMode, Throughput, criterion_group, criterion_main};
 use loopsat::internal::FrontHalf;
 
+type Work = fn(&FrontHalf) -> usize;
+
 const SIZES: [usize; 4] = [2_000, 5_000, 10_000, 20_000];
 /// How many variables the statements take turns at.
 const VARIABLES: usize = 16;
@@ -59,8 +61,7 @@ fn front_half(criterion: &mut Criterion) {
         ("loops", counted_loop, false),
         ("nest", counted_loop, true),
     ];
-    let works: [(&str, fn(&FrontHalf) -> usize); 2] =
-        [("analyze", FrontHalf::analyze), ("optimize", FrontHalf::optimize)];
+    let works: [(&str, Work); 2] = [("analyze", FrontHalf::analyze), ("optimize", FrontHalf::optimize)];
     for (shape, piece, repeated) in shapes {
         let mut group = criterion.benchmark_group(shape);
         group.sampling_mode(SamplingMode::Flat).sample_size(10);

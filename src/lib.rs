@@ -18,7 +18,6 @@
 //! assert_eq!(values, [10, -2, 0]);
 //! # Ok::<(), loopsat::Error>(())
 //! ```
-#![allow(dead_code, unused_imports)]
 
 mod analysis;
 mod api;

@@ -261,6 +261,6 @@ impl<'s> Evolution<'s> {
 }
 
 /// Whether an exact polynomial is plainly never below zero.
-pub fn is_nonnegative(poly: &Poly) -> bool {
+fn is_nonnegative(poly: &Poly) -> bool {
     poly.terms().iter().all(|term| term.1 > 0) && poly.atoms().all(|atom| !matches!(atom, Atom::Signed(_)))
 }

@@ -15,7 +15,7 @@ pub use cfg::Cfg;
 pub use definitions::{Definition, Definitions};
 pub use dependence::{Dependence, Side};
 pub use dominators::Dominators;
-pub use evolution::{Evolution, NoWrap, is_nonnegative};
+pub use evolution::{Evolution, NoWrap};
 pub use invariants::Invariants;
 pub use loops::{Carried, EdgeId, Loop, LoopId, Loops};
 pub use poly::{Atom, Monomial, Poly};

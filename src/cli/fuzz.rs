@@ -92,7 +92,7 @@ pub fn run(args: Args) -> Outcome {
     if args.show {
         seeds.try_for_each(|seed| {
             let draft = campaign::draft(seed, &families, &checker.config.rules);
-let comment = case::comment_sign(draft.case.language);
+            let comment = case::comment_sign(draft.case.language);
             output::print(format!("{comment} seed {seed}, family {}\n{}\n", draft.family, draft.case.source))
         })?;
         return Ok(ExitCode::SUCCESS);
@@ -108,7 +108,7 @@ let comment = case::comment_sign(draft.case.language);
 
     let mut progress = Progress::new(args.time.is_none().then(|| seeds.size_hint().0 as u64));
     let mut saved = Vec::new();
-    let tally = campaign.run(Box::new(seeds), &mut |tally, finding| {
+    let tally = campaign.run(Box::new(seeds), |tally, finding| {
         progress.show(tally);
         if let Some(finding) = finding {
             saved.push(progress.bar.suspend(|| save(&args, &finding))?);

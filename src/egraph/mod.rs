@@ -23,7 +23,7 @@ pub use graph::Graph;
 pub use node::{Label, Node, Point};
 pub use rules::RuleSet;
 pub use saturate::{Applications, MOST_ROUNDS};
-pub use skeleton::{Root, Skeleton, floats};
+pub use skeleton::{Skeleton, floats};
 
 use crate::context::{Context, Settings};
 use crate::cost::CostTable;

@@ -14,7 +14,7 @@ mod types;
 pub mod verify;
 
 pub use builder::{Builder, simplified};
-pub use function::{Block, BlockId, Function, LoopMark, Param, Role, Slot, SlotId, SourceType, Table, TableId, Var};
+pub use function::{Block, BlockId, Function, LoopMark, Param, Role, SlotId, SourceType, TableId, Var};
 pub use function::{Inlining, Variable};
 pub use inst::{Call, Edge, Exit, Inst, Kind, Layout, Loc, Operand, Place, Terminator};
 pub use module::{Data, Linkage, Module, Relocation, Symbol, SymbolId, SymbolKind, Visibility};

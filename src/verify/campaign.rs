@@ -96,7 +96,7 @@ impl Campaign {
     pub fn run(
         self,
         seeds: Seeds,
-        report: &mut dyn FnMut(&Tally, Option<Finding>) -> Result<(), Diagnostic>,
+        mut report: impl FnMut(&Tally, Option<Finding>) -> Result<(), Diagnostic>,
     ) -> Result<Tally, Diagnostic> {
         let (time, started) = (self.time, Instant::now());
         let seeds = Box::new(seeds.take_while(move |_| time.is_none_or(|time| started.elapsed() < time)));

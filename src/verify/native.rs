@@ -52,8 +52,9 @@ pub fn compare(
     function: &Function,
     expected: &[Expected],
 ) -> io::Result<Option<Difference>> {
-    let calls: Vec<(usize, Guard)> =
-        (0..expected.len()).flat_map(|run| [Guard::After, Guard::Before, Guard::Neither].map(|guard| (run, guard))).collect();
+    let calls: Vec<(usize, Guard)> = (0..expected.len())
+        .flat_map(|run| [Guard::After, Guard::Before, Guard::Neither].map(|guard| (run, guard)))
+        .collect();
     // A call that may leave something behind gets a process to itself.
     let has_state = module.symbols.iter().any(|symbol| match &symbol.kind {
         SymbolKind::Data(data) => data.as_ref().is_none_or(|data| !data.read_only),
@@ -135,7 +136,7 @@ impl Pages {
             let address = match guard {
                 Guard::After => start + (size - buffer.bytes.len()) as u64,
                 Guard::Before => start,
-Guard::Neither => start + (buffer.middle().wrapping_neg() % PAGE) as u64,
+                Guard::Neither => start + (buffer.middle().wrapping_neg() % PAGE) as u64,
             };
             // SAFETY: the room is writable, and a page larger than this buffer is in any run.
             unsafe { std::ptr::copy_nonoverlapping(buffer.bytes.as_ptr(), address as *mut u8, buffer.bytes.len()) };

@@ -17,7 +17,8 @@ static CONFIG: LazyLock<Config> = LazyLock::new(Config::default);
 /// Checks the program that `choices` describe, as `loopsat fuzz` does that of a seed.
 pub fn differential(choices: &[u8]) {
     let checker = Checker::new(CONFIG.clone());
-    let draft = generate::generate(Unstructured::new(choices), &generate::families().collect::<Vec<_>>(), &CONFIG.rules);
+    let draft =
+        generate::generate(Unstructured::new(choices), &generate::families().collect::<Vec<_>>(), &CONFIG.rules);
     let (mut case, verdict) = campaign::check_draft(&checker, draft).unwrap_or_else(|error| panic!("{error}"));
     if let Some(fault) = verdict.fault {
         let blame = blame::blame(&checker, &case, &fault);

@@ -11,12 +11,10 @@ const SMALLEST_TABLE: usize = 5;
 const SPARSENESS: u64 = 8;
 
 /// Afterwards a switch has an `i64` operand below its number of edges, and only a jump has arguments or a target with
-/// another predecessor. Returns, for each block, the original block that it came from.
-pub fn prepare(function: &mut Function) -> Vec<BlockId> {
-    let mut origins: Vec<BlockId> = function.block_ids().collect();
+/// another predecessor.
+pub fn prepare(function: &mut Function) {
     for block in function.block_ids() {
         lower_switch(function, block);
-        origins.resize(function.blocks.len(), block);
     }
     pass_tested_constants(function);
     let mut entries = vec![0usize; function.blocks.len()];
@@ -25,9 +23,7 @@ pub fn prepare(function: &mut Function) -> Vec<BlockId> {
     }
     for block in function.block_ids() {
         split_edges(function, block, &entries);
-        origins.resize(function.blocks.len(), origins[block.index()]);
     }
-    origins
 }
 
 /// Where a branch has found a loaded or merged value equal to a constant, its edge passes the constant. What follows a
@@ -37,7 +33,8 @@ fn pass_tested_constants(function: &mut Function) {
     for block in function.block_ids() {
         let terminator = &function.blocks[block].terminator;
         let test = terminator.operands.first().filter(|_| terminator.exit == Exit::Branch);
-        let Some((op @ (Op::Eq | Op::Ne), &[a, b])) = test.and_then(|&test| definitions.operation(function, test)) else {
+        let Some((op @ (Op::Eq | Op::Ne), &[a, b])) = test.and_then(|&test| definitions.operation(function, test))
+        else {
             continue;
         };
         let (value, constant) = if a.var().is_some() { (a, b) } else { (b, a) };

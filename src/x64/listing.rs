@@ -8,7 +8,7 @@ use std::rc::Rc;
 use iced_x86::{Decoder, DecoderOptions, Formatter, Instruction, IntelFormatter, OpKind, SymbolResolver, SymbolResult};
 
 use super::image::{Extent, Fixup, Image, Section, Target};
-use crate::ir::{BlockId, Loc, LoopMark, SymbolId};
+use crate::ir::{Loc, LoopMark, SymbolId};
 
 /// Disassembled code. It prints with the names of functions and labels.
 pub struct Listing {
@@ -19,8 +19,6 @@ pub struct Listing {
 #[derive(Clone, Debug)]
 pub struct Line {
     pub function: SymbolId,
-    /// The block that it came from, or that the edge it lies on leaves.
-    pub block: BlockId,
     pub loc: Loc,
     /// The mark of the innermost loop around it.
     pub mark: Option<LoopMark>,

@@ -84,7 +84,7 @@ struct Translation {
 /// `None` if the frame is too large.
 fn translate(mut function: Function, direct: &[bool]) -> Option<Translation> {
     canonicalize(&mut function);
-    let origins = edges::prepare(&mut function);
+    edges::prepare(&mut function);
     let nesting = Nesting::new(&function);
     legalize::legalize(&mut function, &nesting);
     schedule::delay(&mut function);
@@ -101,8 +101,7 @@ fn translate(mut function: Function, direct: &[bool]) -> Option<Translation> {
         let block = nesting.order[position];
         let (mark, depth) =
             nesting.loop_of(block).map_or((None, 0), |enclosing| (Some(enclosing.mark), enclosing.depth));
-        let block = origins[block.index()];
-        (offset, Line { function: function.symbol, block, loc, mark, depth, label: None, text: String::new() })
+        (offset, Line { function: function.symbol, loc, mark, depth, label: None, text: String::new() })
     });
     Some(Translation { sources: sources.collect(), code, pool: machine.pool })
 }

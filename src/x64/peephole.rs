@@ -47,7 +47,9 @@ fn reads_only_carry(insts: &[Inst]) -> bool {
 fn set_carry(earlier: &mut [Inst], compare: &Inst) -> Option<()> {
     const REACH: usize = 8;
     let value = |reg: Reg| reg.request.vreg();
-    let (Some(sum), Some(Rm::Reg(operand)), wide) = (compare.reg.map(value), compare.rm, compare.form()?.wide) else { return None };
+    let (Some(sum), Some(Rm::Reg(operand)), wide) = (compare.reg.map(value), compare.rm, compare.form()?.wide) else {
+        return None;
+    };
     let defines = |inst: &Inst| inst.regs().any(|reg| reg.is_written() && value(reg) == sum);
     let addition = earlier.iter_mut().rev().take(REACH).find(|inst| defines(inst) || inst.flags() != Flags::Keeps)?;
     let add = Form { wide, ..form::ADD.from_memory };

@@ -31,21 +31,30 @@ fn delay_in(block: &mut Block, becomes: &FxHashMap<Var, Vec<Var>>, params: &FxHa
     let mut waiting = Waiting::default();
     for (at, inst) in std::mem::take(&mut block.insts).into_iter().enumerate() {
         let replaced = inst.results.first().and_then(|result| becomes.get(result)).map_or(&[][..], Vec::as_slice);
-        let steps = !replaced.is_empty() && vars(&inst).any(|var| params.contains(&var)) && !vars(&inst).any(|var| local.contains(&var));
+        let steps = !replaced.is_empty()
+            && vars(&inst).any(|var| params.contains(&var))
+            && !vars(&inst).any(|var| local.contains(&var));
         let deadline = replaced.iter().filter_map(|param| last_read.get(param)).max().filter(|&&last| last > at);
         let is_free = !vars(&inst).any(|var| costly.contains(&var));
         let waits = match inst.kind {
             Kind::Compute { op: Op::Add | Op::Sub, .. } if steps => true,
             Kind::Compute { op, .. } if op.is_comparison() && tested == Some(inst.results[0].into()) => true,
-            Kind::Compute { .. } => deadline.inspect(|&&last| due.entry(last).or_default().push(inst.results[0])).is_some(),
+            Kind::Compute { .. } => {
+                deadline.inspect(|&&last| due.entry(last).or_default().push(inst.results[0])).is_some()
+            }
             Kind::Load { volatile: false } => is_free && last_read.contains_key(&inst.results[0]),
             _ => false,
         };
         let is_sum = matches!(inst.op(), Some(Op::Add | Op::Sub));
-        let in_address = matches!(inst.op(), Some(Op::Add | Op::Shl | Op::Mul)) || matches!(inst.kind, Kind::Address(_));
+        let in_address =
+            matches!(inst.op(), Some(Op::Add | Op::Shl | Op::Mul)) || matches!(inst.kind, Kind::Address(_));
         costly.extend(inst.results.iter().filter(|_| !(in_address && is_free)));
         local.extend(&inst.results);
-        if waits { waiting.hold(inst, steps && is_sum) } else { waiting.place(inst) }
+        if waits {
+            waiting.hold(inst, steps && is_sum)
+        } else {
+            waiting.place(inst)
+        }
         due.remove(&at).into_iter().flatten().for_each(|result| waiting.release(result.into()));
     }
     block.insts = waiting.finish(tested);
@@ -147,8 +156,10 @@ impl Waiting {
     fn finish(mut self, tested: Option<Operand>) -> Vec<Inst> {
         self.release_loads();
         let test = tested.and_then(|tested| self.held.get(&tested.var()?));
-        let last: Vec<Operand> = test.into_iter().flat_map(|(inst, _)| inst.operands.iter().copied()).chain(tested).collect();
-        let others = std::mem::take(&mut self.order).into_iter().map(Operand::Var).filter(|result| !last.contains(result));
+        let last: Vec<Operand> =
+            test.into_iter().flat_map(|(inst, _)| inst.operands.iter().copied()).chain(tested).collect();
+        let others =
+            std::mem::take(&mut self.order).into_iter().map(Operand::Var).filter(|result| !last.contains(result));
         others.chain(last.iter().copied()).for_each(|result| self.release(result));
         self.placed
     }

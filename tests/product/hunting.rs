@@ -104,7 +104,9 @@ fn no_valid_run_is_not_a_pass() {
 #[test]
 fn a_saved_case_is_read_strictly() {
     let scratch = Scratch::default();
-    let check = |trailer: &str| loopsat(["check", &scratch.write("case.c", format!("int f(int *a) {{ return *a; }}\n{trailer}"))]);
+    let check = |trailer: &str| {
+        loopsat(["check", &scratch.write("case.c", format!("int f(int *a) {{ return *a; }}\n{trailer}"))])
+    };
     let head = "// loopsat case 1\n// function: f\n";
     check(&format!("{head}// run: &0\n// buffer: i32 5\n")).succeeds();
     check("// loopsat case 2\n").fails(1, "reads version 1");

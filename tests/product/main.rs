@@ -14,6 +14,6 @@ mod explain;
 mod explore;
 mod hunting;
 mod objects;
-mod recurrences;
 mod proofs;
+mod recurrences;
 mod tac;

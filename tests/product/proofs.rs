@@ -43,8 +43,10 @@ fn the_built_in_checker_refutes_each_kind_of_mistake() {
 #[test]
 fn without_z3_nothing_is_called_proved() {
     let scratch = Scratch::default();
-    let rules = scratch.write("mine.rules", "(rule twice (add ?x ?x) (shl ?x 1))\n(rule never (neg ?x) ?x :if (slt ?x ?x))");
-    let verify = |flags: &[&str]| run(Command::new(LOOPSAT).args(["rules", "verify", &rules]).args(flags).env("PATH", ""), b"");
+    let rules =
+        scratch.write("mine.rules", "(rule twice (add ?x ?x) (shl ?x 1))\n(rule never (neg ?x) ?x :if (slt ?x ?x))");
+    let verify =
+        |flags: &[&str]| run(Command::new(LOOPSAT).args(["rules", "verify", &rules]).args(flags).env("PATH", ""), b"");
     assert_eq!(verdicts(&verify(&["--json"]).fails(0, "z3 is not on the path")), ["tested", "untested"]);
     verify(&["--require-proved", "50"]).fails(1, "0 of 2");
 }

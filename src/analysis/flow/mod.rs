@@ -17,13 +17,13 @@ mod storage;
 #[cfg(test)]
 mod tests;
 
-pub use aliases::{Access, Aliases, Base, Position};
+pub use aliases::{Access, Aliases, Position};
 pub use available::{Available, Expression};
 pub use library::Library;
 pub use liveness::Liveness;
-pub use objects::{Object, Objects, Origin};
+pub use objects::{Object, Objects};
 pub use points_to::PointsTo;
 pub use reaching::{Definition, Reaching, Source};
 pub use set::Set;
 pub use solver::{Direction, Point, Problem, Solution};
-pub use storage::{Effects, Statement, Storage};
+pub use storage::{Effects, Storage};

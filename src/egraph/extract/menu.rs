@@ -89,8 +89,7 @@ impl Menu {
     pub fn new(graph: &Graph, skeleton: &Skeleton, costs: &CostTable, avoided: &dyn Fn(Id, &Node) -> bool) -> Menu {
         let source = (0..skeleton.source_size).map(|id| graph.node_of(id.into())).collect();
         let menu = Menu { items: Vec::new(), roots: Vec::new(), index: FxHashMap::default() };
-        let mut writer =
-            Writer { graph, skeleton, costs, avoided, source, last_tests: last_tests(graph, skeleton), menu };
+        let mut writer = Writer { graph, costs, avoided, source, last_tests: last_tests(graph, skeleton), menu };
         for (block, root) in skeleton.all_roots() {
             let (class, level) = (graph.find(root.class), graph.structure().loops.innermost(block));
             let item = match root.offset {
@@ -123,7 +122,6 @@ fn last_tests(graph: &Graph, skeleton: &Skeleton) -> FxHashSet<Id> {
 
 struct Writer<'a> {
     graph: &'a Graph,
-    skeleton: &'a Skeleton,
     costs: &'a CostTable,
     avoided: &'a dyn Fn(Id, &Node) -> bool,
     source: FxHashSet<Node>,

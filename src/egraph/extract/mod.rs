@@ -8,7 +8,7 @@ mod search;
 use egg::Id;
 
 pub use emit::emit;
-pub use menu::{Item, ItemId, Menu, Recipe, Want, Way};
+pub use menu::{ItemId, Menu, Recipe, Want, Way};
 
 use super::graph::Graph;
 use super::node::{Label, Node};
@@ -21,14 +21,12 @@ pub struct Extraction {
     is_live: Vec<bool>,
     /// The items that the program needs, ingredients first.
     pub live: Vec<ItemId>,
-    /// Estimated cycles of pure work for one run of the function.
-    pub price: f64,
 }
 
 impl Extraction {
     /// The cheapest program that the search finds, or the source's own terms unless it is to `improve` on them.
     pub fn new(menu: Menu, improve: bool) -> Extraction {
-        let (chosen, price) = search::choose(&menu, improve);
+        let chosen = search::choose(&menu, improve);
         let mut is_live = vec![false; menu.items.len()];
         let mut live = Vec::new();
         let mut stack: Vec<(ItemId, bool)> = menu.roots.iter().rev().map(|&root| (root, false)).collect();
@@ -41,7 +39,7 @@ impl Extraction {
                 stack.extend(ingredients.iter().rev().map(|&ingredient| (ingredient, false)));
             }
         }
-        Extraction { menu, chosen, is_live, live, price }
+        Extraction { menu, chosen, is_live, live }
     }
 
     pub fn way(&self, item: ItemId) -> &Way {

@@ -15,8 +15,8 @@ const MOST_TRIALS: usize = 10;
 /// A smaller gain is rounding.
 const TOLERANCE: f64 = 1e-4;
 
-/// The chosen way of each item, and the total price.
-pub fn choose(menu: &Menu, improve: bool) -> (Vec<usize>, f64) {
+/// The chosen way of each item.
+pub fn choose(menu: &Menu, improve: bool) -> Vec<usize> {
     let mut search = Search::new(menu);
     if improve {
         let order = search.order.clone();
@@ -30,9 +30,7 @@ pub fn choose(menu: &Menu, improve: bool) -> (Vec<usize>, f64) {
         // An inner loop decides what it wants of the code around it.
         regions.iter().rev().for_each(|region| search.improve(region));
     }
-    let total =
-        search.order.iter().filter(|item| search.uses[item.index()] > 0).map(|&item| search.way(item).price).sum();
-    (search.chosen, total)
+    search.chosen
 }
 
 struct Search<'m> {
@@ -263,7 +261,9 @@ impl<'m> Search<'m> {
         for ingredient in items.iter().flat_map(ways).flat_map(|way| &way.ingredients) {
             let behind =
                 ways(ingredient).iter().flat_map(|way| &way.ingredients).filter(|&&item| self.is_counter(item));
-            behind.for_each(|&counter| drop(demand.entry(counter).and_modify(|count| *count += 1)));
+            for &counter in behind {
+                demand.entry(counter).and_modify(|count| *count += 1);
+            }
         }
         let mut counters: Vec<ItemId> = items.iter().copied().filter(|item| demand[item] > 1).collect();
         counters.sort_by_key(|counter| std::cmp::Reverse(demand[counter]));

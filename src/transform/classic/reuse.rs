@@ -92,7 +92,9 @@ fn reuse_loads(function: &mut Function, context: &mut Context, may_carry: bool) 
     let aliases = Aliases::new(function, &structure.cfg, context.symbols);
     let mut counts: FxHashMap<Expression, u32> = FxHashMap::default();
     for (_, inst) in statements(function).filter(|(_, inst)| inst.op().is_none()) {
-        Expression::of(function, &aliases, inst).map(|expression| *counts.entry(expression).or_default() += 1);
+        if let Some(expression) = Expression::of(function, &aliases, inst) {
+            *counts.entry(expression).or_default() += 1;
+        }
     }
     counts.retain(|_, count| *count > 1);
     if counts.is_empty() {

@@ -74,10 +74,10 @@ fn settled_path(function: &Function, structure: &Structure, start: EdgeId) -> Ve
     loop {
         let block = &function.blocks[edge.target];
         copied += block.insts.len() + 1;
-        if let Some(id) = loops.headed_by(edge.target) {
-            if entered.replace(id).is_some() || !loops.contains(id, start.from) {
-                break;
-            }
+        if let Some(id) = loops.headed_by(edge.target)
+            && (entered.replace(id).is_some() || !loops.contains(id, start.from))
+        {
+            break;
         }
         if copied > MOST_COPIED || block.terminator.edges.is_empty() {
             break;

@@ -25,7 +25,9 @@ pub fn peeled(outer: &Loop, around: &Surroundings) -> Option<Form> {
     let is_long = |atom: &Atom| constant_slope(&length, *atom).is_none_or(|slope| slope > 0);
     let value = |poly: &Poly| {
         let terms = poly.terms().iter().filter(|(atoms, _)| atoms.iter().all(is_long));
-        terms.fold(0i64, |sum, (atoms, factor)| sum.wrapping_add(factor.wrapping_mul(if atoms.is_empty() { 1 } else { LONG })))
+        terms.fold(0i64, |sum, (atoms, factor)| {
+            sum.wrapping_add(factor.wrapping_mul(if atoms.is_empty() { 1 } else { LONG }))
+        })
     };
     let middle = Poly::from(value(&(lower + upper)) / 2);
     // The start and the end of the iterations in which those hold that hold in the middle.
@@ -59,7 +61,8 @@ fn wishes<'a>(nodes: &'a [Node], ranges: &mut Vec<&'a Range>, found: &mut Vec<Po
         match node {
             Node::Loop(inner) => {
                 for bounds in [&inner.range.lower, &inner.range.upper] {
-                    margins.extend(bounds.iter().flat_map(|a| bounds.iter().filter(move |&b| a != b).map(move |b| a - b)));
+                    margins
+                        .extend(bounds.iter().flat_map(|a| bounds.iter().filter(move |&b| a != b).map(move |b| a - b)));
                 }
                 ranges.push(&inner.range);
                 wishes(&inner.body, ranges, found);
@@ -94,7 +97,13 @@ fn settled(nodes: &[Node], around: &Surroundings, changed: &mut bool) -> Vec<Nod
             let condition = folder.condition(old.condition)?;
             let value = folder.term(old.value);
             let value = folder.place(value);
-            Some(Node::Statement(Rc::new(Statement { target: old.target.clone(), terms: folder.terms, value, condition, loc: old.loc })))
+            Some(Node::Statement(Rc::new(Statement {
+                target: old.target.clone(),
+                terms: folder.terms,
+                value,
+                condition,
+                loc: old.loc,
+            })))
         }
     };
     nodes.iter().filter_map(settle).collect()
@@ -137,7 +146,8 @@ impl Folder<'_> {
             Term::Fixed(Operand::Const(truth), Type::I1) => return Folded::Truth(truth.bits != 0),
             Term::Fixed(..) | Term::Index(..) => term.clone(),
             Term::Test(test, comparison) => {
-                if let Some((_, outcome)) = test.outcomes().into_iter().find(|it| self.around.implies(&0.into(), &it.0)) {
+                if let Some((_, outcome)) = test.outcomes().into_iter().find(|it| self.around.implies(&0.into(), &it.0))
+                {
                     *self.changed = true;
                     return Folded::Truth(outcome);
                 }

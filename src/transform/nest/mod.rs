@@ -36,7 +36,8 @@ const DISTRIBUTE: Technique = technique("distribute", "gives the parts of a loop
 const INTERCHANGE: Technique = technique("interchange", "reorders perfectly nested loops");
 const TILE: Technique = technique("tile", "runs a nest for one cache-sized piece of its inner loop at a time");
 const SPLIT: Technique = technique("split-range", "cuts a loop around the one iteration that overwrites what all read");
-const PEEL: Technique = technique("peel-edges", "runs the ends of a loop apart, so that the rest needs no tests of its indices");
+const PEEL: Technique =
+    technique("peel-edges", "runs the ends of a loop apart, so that the rest needs no tests of its indices");
 const SKEW: Technique = technique("skew", "lets each of several jammed iterations lag behind the one before");
 const EXPAND: Technique = technique("expand-scalars", "keeps a scalar in an array for the iterations of a strip");
 const JAM: Technique = technique("jam", "takes several iterations of an outer loop through its inner loops together");

@@ -89,7 +89,8 @@ fn sample_windows<'a>(nodes: &'a [Node], outer: &mut Vec<&'a Range>, samples: &m
         };
         let mut sliding = uses(&inner.body).filter(|it| it.access.address.as_ref().is_some_and(slides)).peekable();
         if sliding.peek().is_some() && sliding.all(|it| !it.writes) {
-            let lengthens = |range: &Range, atom: Atom| range.lengths().any(|it| constant_slope(&it, atom).is_none_or(|it| it > 0));
+            let lengthens =
+                |range: &Range, atom: Atom| range.lengths().any(|it| constant_slope(&it, atom).is_none_or(|it| it > 0));
             let is_own = |atom: Atom| outer.iter().all(|range| range.counter != atom && !lengthens(range, atom));
             for length in inner.range.lengths().filter(|length| length.atoms().all(is_own)) {
                 samples.extend(length.atoms().map(|atom| (atom, WINDOW_SIZE)));

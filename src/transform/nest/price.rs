@@ -149,7 +149,9 @@ impl<'a> Pricer<'a> {
             Term::Read(access, _) if self.is_in_register(access) => {
                 self.variation(|atom| access.depends_on(atom)) | if self.is_written(access) { ITERATION } else { 0 }
             }
-            Term::Read(access, condition) => self.access(access, false, if condition.is_some() { MASKED_LOAD } else { 1.0 }),
+            Term::Read(access, condition) => {
+                self.access(access, false, if condition.is_some() { MASKED_LOAD } else { 1.0 })
+            }
             Term::Apply(op, ty, operands) => {
                 let variation = operands.iter().fold(0, |all, &it| all | self.values[numbers[it]].variation);
                 let last = self.values[numbers[operands[operands.len() - 1]]].ty.element();
@@ -191,7 +193,8 @@ impl<'a> Pricer<'a> {
     /// The loads in front of the loop, and the stores after it, for an access that it holds in registers.
     fn setup(&self, access: &Access) -> f64 {
         let lanes = self.scattered_lanes(access).unwrap_or(1);
-        self.instances(self.variation(|atom| access.depends_on(atom))) * f64::from(lanes << u32::from(self.is_written(access)))
+        self.instances(self.variation(|atom| access.depends_on(atom)))
+            * f64::from(lanes << u32::from(self.is_written(access)))
     }
 
     /// The lanes of an access, if they are not side by side and so go one by one.

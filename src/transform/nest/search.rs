@@ -10,10 +10,10 @@ use rustc_hash::FxHashMap;
 use super::legality::{Conflict, Surroundings};
 use super::plan::{Change, Ladder, Plan, Rung, Shape, Step};
 use super::position::{Frame, Lockstep, Position};
-use super::{interior, price};
 use super::reshape::{self, Form};
 use super::strip::{Lanes, Strip, strips};
 use super::tree::{Access, Counters, Extent, Loop, Node, Statement, groups, uses};
+use super::{interior, price};
 use crate::context::Settings;
 
 /// How many runs of statements may be priced for one nest. After that, loops stay as they are.
@@ -215,11 +215,13 @@ impl<'a> Search<'a> {
                 }
                 for &shape in &shapes[1..] {
                     if narrower.iter().all(|known| known.0.shape != shape) {
-                        narrower.push(self.rung(&facts, Some(strip), shape, shape.width().into(), place).swap_remove(0));
+                        narrower
+                            .push(self.rung(&facts, Some(strip), shape, shape.width().into(), place).swap_remove(0));
                     }
                 }
                 for first in self.rung(&facts, Some(strip), shapes[0], count, place) {
-                    let between = shapes[1..].iter().filter_map(|&shape| narrower.iter().find(|it| it.0.shape == shape));
+                    let between =
+                        shapes[1..].iter().filter_map(|&shape| narrower.iter().find(|it| it.0.shape == shape));
                     let rungs = [&first].into_iter().chain(between).chain([&last]).collect();
                     let mut plan = leanest_ladder(&facts, rungs, count, place.rent);
                     plan.changes.splice(..0, changes.iter().cloned());
@@ -231,7 +233,14 @@ impl<'a> Search<'a> {
     }
 
     /// Plans for one iteration of a loop that takes strips of `shape`, for some `count` iterations of the source.
-    fn rung(&mut self, facts: &Facts, strip: Option<&Rc<Strip>>, shape: Shape, count: f64, place: &Place) -> Vec<(Rung, Plan)> {
+    fn rung(
+        &mut self,
+        facts: &Facts,
+        strip: Option<&Rc<Strip>>,
+        shape: Shape,
+        count: f64,
+        place: &Place,
+    ) -> Vec<(Rung, Plan)> {
         let source = &facts.source;
         let rent = place.rent / (count / step(source, shape)).max(1.0);
         let mut inside = Place { position: within(source, shape, &place.position), rent, ..place.clone() };

@@ -9,7 +9,7 @@ use crate::verify::check::Original;
 
 /// Checks the function `f` under the plan of `rank`, and returns what was said about its loops.
 fn shaped(source: &str, rank: usize) -> Vec<Remark> {
-    let module: Module = c::compile_preprocessed("nest.c", source.as_bytes(), &c::Options::default()).unwrap().module;
+    let module: Module = c::compile_preprocessed("nest.c", source.as_bytes(), &c::Options::default()).unwrap().0;
     let config = Config { settings: Settings { plan: rank, ..Settings::default() }, ..Config::default() };
     let mut changed = module.clone();
     pipeline::inline(&mut changed, &config);

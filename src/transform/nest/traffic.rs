@@ -85,7 +85,8 @@ pub fn cycles(statements: &[Rc<Statement>], position: &Position) -> f64 {
         let lines = walks.iter().zip(touched).enumerate().map(|(index, (walk, &(rows, length)))| {
             // The lines of a row that are fetched one after the other, before the walk turns to other rows.
             let followed = levels[0].0[index].0 * FOLLOWED_ROWS;
-            let burst = levels.iter().map(|level| level.0[index]).find(|it| it.0 > followed).map_or(f64::MAX, |it| it.1);
+            let burst =
+                levels.iter().map(|level| level.0[index]).find(|it| it.0 > followed).map_or(f64::MAX, |it| it.1);
             rows * length * (1.0 + late / burst) * if walk.writes { 1.5 } else { 1.0 }
         });
         lines.sum::<f64>() * cycles / passes

@@ -245,7 +245,9 @@ impl Node {
                 let term = |term: &Term| match term {
                     Term::Index(index, ty) => Term::Index(poly(index), *ty),
                     Term::Read(read, condition) => Term::Read(access(read), *condition),
-                    Term::Test(Test { op, gap }, comparison) => Term::Test(Test { op: *op, gap: poly(gap) }, *comparison),
+                    Term::Test(Test { op, gap }, comparison) => {
+                        Term::Test(Test { op: *op, gap: poly(gap) }, *comparison)
+                    }
                     _ => term.clone(),
                 };
                 let terms = statement.terms.iter().map(term).collect();

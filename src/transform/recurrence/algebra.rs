@@ -22,11 +22,6 @@ impl State {
         Atom::Signed(self.carried.var)
     }
 
-    /// What an iteration adds to it.
-    pub fn gain(&self) -> Poly {
-        &self.next - &self.atom().into()
-    }
-
     /// Its value after at least one iteration, from an integer that is right in the low bits.
     pub fn narrowed(&self, builder: &mut Builder, value: Operand) -> Operand {
         let ty = builder.type_of(self.carried.initial);

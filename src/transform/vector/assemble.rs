@@ -81,12 +81,18 @@ impl Assembler<'_, '_, '_> {
         for (rank, &count) in plan.counts.iter().enumerate() {
             let next = builder.function.add_block();
             let left = builder.op(Op::Sub, &[limit, done]);
-            let mut fills = builder.op(Op::Sle, &[Operand::int(Type::I64, count.max(plan.least_iterations()).into()), left]);
-            let repeats = plan.may_repeat(count).then(|| plan.hazards.emit_distances(builder, Step { lanes: count, repeats: true }, &emit));
+            let mut fills =
+                builder.op(Op::Sle, &[Operand::int(Type::I64, count.max(plan.least_iterations()).into()), left]);
+            let repeats = plan
+                .may_repeat(count)
+                .then(|| plan.hazards.emit_distances(builder, Step { lanes: count, repeats: true }, &emit));
             if let Some(repeats) = repeats {
                 // A step that reaches back may start with a single iteration left, but needs as many in all.
                 let reach = builder.op(Op::Select, &[repeats, limit, left]);
-                let sides = [builder.op(Op::Sle, &[Operand::int(Type::I64, count.into()), reach]), builder.op(Op::Slt, &[done, limit])];
+                let sides = [
+                    builder.op(Op::Sle, &[Operand::int(Type::I64, count.into()), reach]),
+                    builder.op(Op::Slt, &[done, limit]),
+                ];
                 fills = builder.op(Op::And, &sides);
             }
             proceed_if(builder, fills, next);
@@ -131,7 +137,13 @@ impl Assembler<'_, '_, '_> {
         (function.blocks[round].mark, function.blocks[header].mark) = (Some(mark), Some(mark));
         natural.back_edges[0].get_mut(function).target = header;
 
-        self.builder.assign(stop, Operand::int(Type::I64, if natural.parent.is_some() && !self.plan.body.exits.is_empty() { WARM_UP } else { 0 }));
+        self.builder.assign(
+            stop,
+            Operand::int(
+                Type::I64,
+                if natural.parent.is_some() && !self.plan.body.exits.is_empty() { WARM_UP } else { 0 },
+            ),
+        );
         self.builder.jump(round);
         self.builder.block = round;
         self.resume(carried, header);

@@ -48,7 +48,7 @@ impl Track {
         self.last_load.is_some() && self.sure_after.is_none() && self.ty.bits() < 32 && is_consecutive
     }
 
-        /// The step in bytes, if it is a constant of a size that cannot make a distance wrap.
+    /// The step in bytes, if it is a constant of a size that cannot make a distance wrap.
     pub fn step(&self) -> Option<i64> {
         self.stream.step.as_constant().filter(|step| step.unsigned_abs() < 1 << 20)
     }

@@ -100,7 +100,9 @@ impl Hazards {
             }
         }
         match hazards.tests() {
-            _ if !hazards.allows(Step { lanes: 2, repeats: false }) => Err("an iteration needs what the one before it stored".into()),
+            _ if !hazards.allows(Step { lanes: 2, repeats: false }) => {
+                Err("an iteration needs what the one before it stored".into())
+            }
             tests if tests > MOST_TESTS => Err(format!("it would take {tests} overlap tests")),
             _ => Ok(hazards),
         }
@@ -112,14 +114,15 @@ impl Hazards {
     }
 
     /// Whether the distances that are known allow such a step.
- pub fn allows(&self, step: Step) -> bool {
+    pub fn allows(&self, step: Step) -> bool {
         self.fixed.iter().all(|pair| pair.moves(step).all(|moved| !pair.meetings(moved).contains(&0)))
     }
 
     /// Computes whether the other distances do. Arrays that coincide exactly pass.
     pub fn emit_distances(
         &self,
-        builder: &mut Builder, step: Step,
+        builder: &mut Builder,
+        step: Step,
         emit: &impl Fn(&mut Builder, &Poly) -> Operand,
     ) -> Operand {
         self.tested.iter().fold(Operand::int(Type::I1, 1), |safe, (variable, pairs)| {

@@ -6,8 +6,8 @@ use super::hazards::{Hazards, Step};
 use super::lanes::{Lanes, Progress, REGISTER_BYTES};
 use super::strategies::{LAST_RESORTS, PLAIN, SERIAL, Strategy};
 use super::{SEARCH, price, recurrences};
-use crate::analysis::{Atom, Definition, LoopId, Structure};
 use crate::analysis::flow::Aliases;
+use crate::analysis::{Atom, Definition, LoopId, Structure};
 use crate::context::Context;
 use crate::ir::{Function, Op, Operand, Role, Type};
 
@@ -117,7 +117,9 @@ impl<'e> Plan<'e> {
             let trial = match self.body.constant_count() {
                 _ if trials.last().is_some_and(is_enough) => break,
                 Some(iterations) if iterations < count.into() => Err("it is too short".into()),
-                _ if !self.hazards.allows(Step { lanes: count, repeats: false }) => Err("an iteration needs what one shortly before it stored".into()),
+                _ if !self.hazards.allows(Step { lanes: count, repeats: false }) => {
+                    Err("an iteration needs what one shortly before it stored".into())
+                }
                 _ => self.try_count(function, count, context),
             };
             match trial {
@@ -207,7 +209,8 @@ impl<'e> Plan<'e> {
 fn resumes_search(body: &Body) -> bool {
     let Structure { loops, definitions, .. } = body.evolution.structure;
     let Some(outer) = loops[body.id].parent else { return false };
-    let is_carried = |var| matches!(definitions.of(var), Definition::Param { block, .. } if loops.contains(outer, block));
+    let is_carried =
+        |var| matches!(definitions.of(var), Definition::Param { block, .. } if loops.contains(outer, block));
     let moving = body.tracks.iter().filter(|track| body.is_peeked(track) && !track.stream.step.is_zero());
     moving.flat_map(|track| track.stream.start.atoms()).filter_map(Atom::var).any(is_carried)
 }

@@ -28,7 +28,9 @@ const RUNS: usize = 10;
 /// The names and result types of the instructions in the main vector loops.
 fn vocabulary(function: &Function) -> BTreeSet<String> {
     let loops = Structure::new(function).loops;
-    let main = loops.ids().filter(|&id| loops[id].mark(function).role == Role::Main && loops[id].mark(function).iterations > 1);
+    let main = loops
+        .ids()
+        .filter(|&id| loops[id].mark(function).role == Role::Main && loops[id].mark(function).iterations > 1);
     let insts = main.flat_map(|id| &loops[id].blocks).flat_map(|&block| &function.blocks[block].insts);
     let words = |inst: &Inst| {
         // These only move bytes about, in whatever type suits the instruction.
@@ -40,10 +42,14 @@ fn vocabulary(function: &Function) -> BTreeSet<String> {
 }
 
 fn check(kernel: &str) -> Result<(), String> {
-    let values = |key: &'static str| kernel.lines().filter_map(move |line| line.strip_prefix("// ")?.strip_prefix(key)?.strip_prefix(": "));
+    let values = |key: &'static str| {
+        kernel.lines().filter_map(move |line| line.strip_prefix("// ")?.strip_prefix(key)?.strip_prefix(": "))
+    };
     let require = |holds: bool, complaint: String| if holds { Ok(()) } else { Err(complaint) };
-    let source: String = kernel.lines().filter(|line| !line.starts_with("//")).fold(PRELUDE.to_owned(), |text, line| text + "\n" + line);
-    let original = c::compile_preprocessed("kernel.c", source.as_bytes(), &c::Options::default()).map_err(|it| it.message)?.0;
+    let source: String =
+        kernel.lines().filter(|line| !line.starts_with("//")).fold(PRELUDE.to_owned(), |text, line| text + "\n" + line);
+    let original =
+        c::compile_preprocessed("kernel.c", source.as_bytes(), &c::Options::default()).map_err(|it| it.message)?.0;
 
     let (mut module, fast_math) = (original.clone(), values("fast-math").count() > 0);
     let settings = Settings { fast_math, ..Settings::default() };

@@ -3,8 +3,12 @@
 use super::{CType, Expr, Family, Kernel, Values, emit, family};
 use crate::ir::Type;
 
-pub const FAMILIES: &[Family] =
-    &[family("aliasing", 8, aliasing), family("objects", 5, objects), family("structs", 3, structs), family("copies", 2, copies)];
+pub const FAMILIES: &[Family] = &[
+    family("aliasing", 8, aliasing),
+    family("objects", 5, objects),
+    family("structs", 3, structs),
+    family("copies", 2, copies),
+];
 
 /// Stores to some of `places`, some of them conditional, with loads of the others in between.
 fn traffic(k: &mut Kernel, places: &[Expr], total: &Expr) {
@@ -127,13 +131,16 @@ fn copies(k: &mut Kernel) {
     emit!(k, "{ty} near[40] = {{{}, 2}};", k.constant(ty));
     k.upward("i", &n, |k, i| {
         for _ in 0..k.between(1, 2) {
-            let size = if k.chance(15) { i.to_string() } else { k.pick(&[1, 2, 3, 4, 7, 8, 12, 16, 24, 31, 32]).to_string() };
+            let size =
+                if k.chance(15) { i.to_string() } else { k.pick(&[1, 2, 3, 4, 7, 8, 12, 16, 24, 31, 32]).to_string() };
             let (outer, inner) = (k.pick(&["a", "a + i", "b + i"]), k.pick(&["near", "near + 1"]));
             match k.between(0, 3) {
                 0 => emit!(k, "__builtin_memcpy({inner}, {outer}, {size});"),
                 1 => emit!(k, "__builtin_memcpy({outer}, {inner}, {size});"),
                 2 => emit!(k, "__builtin_memmove({outer}, {}, {size});", k.pick(&["a + 1", "b", "a + i + 1", inner])),
-                _ => emit!(k, "__builtin_memset({}, {}, {size});", k.pick(&[outer, inner]), k.pick(&["0", "0x1a5", "i"])),
+                _ => {
+                    emit!(k, "__builtin_memset({}, {}, {size});", k.pick(&[outer, inner]), k.pick(&["0", "0x1a5", "i"]))
+                }
             }
             traffic(k, &[a.at(i), b.at(1), Expr::new("near[1]", ty), Expr::new("near[2]", ty)], &total);
         }

@@ -17,8 +17,10 @@ fn rewrites(k: &mut Kernel) {
     let mut parts = Parts::default();
     for _ in 0..k.between(2, 7) {
         // A rule with conditions has more ways to be wrong.
-        let equation = std::cmp::max_by_key(k.pick(&equations), k.pick(&equations), |equation| equation.conditions.len().min(2));
-        let inexact = equation.conditions.iter().any(|condition| matches!(condition, Condition::FastMath | Condition::Contract));
+        let equation =
+            std::cmp::max_by_key(k.pick(&equations), k.pick(&equations), |equation| equation.conditions.len().min(2));
+        let inexact =
+            equation.conditions.iter().any(|condition| matches!(condition, Condition::FastMath | Condition::Contract));
         // Fast-math is for the whole function, and other rules' operands are too wild for it.
         if k.fast_math || (inexact && !parts.body.is_empty()) {
             continue;
@@ -110,21 +112,27 @@ impl<'w> Writer<'w, '_> {
     }
 
     fn term(&mut self, pattern: &'w Pattern, place: Place) -> String {
-        let is_same = |other: &Pattern| other == pattern || (matches!(other.head, Head::Variable(_)) && other.head == pattern.head);
+        let is_same = |other: &Pattern| {
+            other == pattern || (matches!(other.head, Head::Variable(_)) && other.head == pattern.head)
+        };
         if let Some((_, name)) = self.written.iter().find(|(other, _)| is_same(other)) {
             return name.clone();
         }
         let ty = self.types[pattern.sort];
         let name = match pattern.head {
             Head::Variable(variable) => self.variable(variable, ty),
-            Head::Literal(literal) => return self.define(Place::Before, ty, literal.at(ty).unwrap_or(Const::new(ty, 0))),
+            Head::Literal(literal) => {
+                return self.define(Place::Before, ty, literal.at(ty).unwrap_or(Const::new(ty, 0)));
+            }
             Head::Op(Op::Splat) if !ty.is_vector() => self.term(&pattern.operands[0], place),
             Head::Op(op) => {
-                let operands: Vec<String> = pattern.operands.iter().map(|operand| self.operand(operand, place)).collect();
+                let operands: Vec<String> =
+                    pattern.operands.iter().map(|operand| self.operand(operand, place)).collect();
                 return self.define(place, ty, format!("{} {}", op.name(), operands.join(", ")));
             }
             Head::Rec => {
-                let (initial, step) = (self.term(&pattern.operands[0], Place::Before), self.term(&pattern.operands[1], Place::Body));
+                let (initial, step) =
+                    (self.term(&pattern.operands[0], Place::Before), self.term(&pattern.operands[1], Place::Body));
                 let name = self.define(Place::Before, ty, initial);
                 // It goes first because its step may be a recurrence too.
                 self.parts.latch.insert_str(0, &format!("{name} = add {name}, {step}\n"));
@@ -139,19 +147,30 @@ impl<'w> Writer<'w, '_> {
     fn variable(&mut self, variable: usize, ty: Type) -> String {
         let Equation { left, conditions, .. } = self.equation;
         let within = |pattern: &Pattern| pattern.parts().iter().any(|part| part.head == Head::Variable(variable));
-        let is_under = |wanted: &dyn Fn(&Pattern) -> bool| left.parts().into_iter().any(|part| wanted(part) && within(part));
+        let is_under =
+            |wanted: &dyn Fn(&Pattern) -> bool| left.parts().into_iter().any(|part| wanted(part) && within(part));
         let is_tested = conditions.iter().any(|condition| matches!(condition, Condition::Holds(test) if within(test)));
         let hoistable = conditions.contains(&Condition::Hoistable(variable));
-        let is_mask = ty == Type::I1 || (ty.is_vector() && is_under(&|part| part.head == Head::Op(Op::Select) && within(&part.operands[0]) && part.operands[0].operands.is_empty()));
+        let is_mask = ty == Type::I1
+            || (ty.is_vector()
+                && is_under(&|part| {
+                    part.head == Head::Op(Op::Select)
+                        && within(&part.operands[0])
+                        && part.operands[0].operands.is_empty()
+                }));
         let value = Const::new(ty, self.values[variable]);
-        let constant = conditions.contains(&Condition::Constant(variable)) || (!hoistable && self.k.chance(if is_tested { 30 } else { 8 }));
+        let constant = conditions.contains(&Condition::Constant(variable))
+            || (!hoistable && self.k.chance(if is_tested { 30 } else { 8 }));
         if constant && !is_mask && (ty.is_int() || value.as_float().is_finite()) {
             let nudge = if ty.is_int() && self.k.chance(15) { self.k.pick(&[1, -1]) } else { 0 };
             return self.define(Place::Before, ty, Const::new(ty, value.bits.wrapping_add_signed(nudge)));
         }
-        let fixed = hoistable || conditions.contains(&Condition::Invariant(variable)) || is_under(&|part| part.head == Head::Rec);
+        let fixed = hoistable
+            || conditions.contains(&Condition::Invariant(variable))
+            || is_under(&|part| part.head == Head::Rec);
         let place = if fixed { Place::Before } else { Place::Body };
-        let divides = is_under(&|part| matches!(part.head, Head::Op(op) if op.is_division() && within(&part.operands[1])));
+        let divides =
+            is_under(&|part| matches!(part.head, Head::Op(op) if op.is_division() && within(&part.operands[1])));
         let wild = if divides { Values::Divisor } else { Values::Any };
         let values = if self.k.fast_math { Values::OneOf(&[1, 2, -2, 4]) } else { wild };
         let stored = if ty == Type::I1 { Type::I8 } else { ty };
@@ -164,7 +183,8 @@ impl<'w> Writer<'w, '_> {
             return loaded;
         }
         // The bits that are left free show the facts of the e-graph where the value can lie.
-        let free = self.k.pick(&[value.bits, value.bits, value.bits >> 1, 1, 7, ty.mask() >> 1, ty.mask() >> (ty.bits() / 2)]);
+        let free =
+            self.k.pick(&[value.bits, value.bits, value.bits >> 1, 1, 7, ty.mask() >> 1, ty.mask() >> (ty.bits() / 2)]);
         let masked = self.define(place, ty, format!("and {loaded}, {}", Const::new(ty, free)));
         self.define(place, ty, format!("or {masked}, {}", Const::new(ty, value.bits & !free)))
     }

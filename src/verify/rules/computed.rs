@@ -15,7 +15,8 @@ pub fn check_computed(names: &[&str], programs: u64) -> Result<Vec<Verdict>, Dia
     let checker = Checker { native: false, ..Checker::new(Config::default()) };
     let families: Vec<_> = generate::families().filter(|family| FAMILIES.contains(&family.name)).collect();
     let seeds = (0..if names.is_empty() { 0 } else { programs }).into_par_iter();
-    let checked = seeds.map(|seed| campaign::check_draft(&checker, campaign::draft(seed, &families, &checker.config.rules)));
+    let checked =
+        seeds.map(|seed| campaign::check_draft(&checker, campaign::draft(seed, &families, &checker.config.rules)));
     let checked = checked.collect::<Result<Vec<_>, _>>()?;
     let verdict = |name: &&str| {
         let mut instances = 0;

@@ -67,9 +67,8 @@ fn settle(claim: &Claim, solver: &mut Solver) -> Attempt {
             return proof
                 .or_else(|| Ok(test::test(claim, Effort::THOROUGH).map_or_else(Proof::Refuted, |_| Proof::Found)));
         }
-        proof = proof
-            .or_else(|| by_cases(claim, solver))?
-            .or_else(|| ask(claim, solver, Arithmetic::Opaque, GENERAL))?;
+        proof =
+            proof.or_else(|| by_cases(claim, solver))?.or_else(|| ask(claim, solver, Arithmetic::Opaque, GENERAL))?;
     }
     proof = proof.or_else(|| ask(claim, solver, Arithmetic::Exact, BITS))?;
     if multiplies { Ok(proof) } else { proof.or_else(|| by_cases(claim, solver)) }
@@ -80,8 +79,14 @@ fn scales_by_powers_of_two(claim: &Claim, solver: &mut Solver) -> Result<bool, D
     for input in claim.inputs().filter(|&input| claim.nodes[input].ty.is_float()) {
         let ty = claim.nodes[input].ty;
         let fraction = if ty == Type::F32 { f32::MANTISSA_DIGITS } else { f64::MANTISSA_DIGITS } - 1;
-        let mut cases = (0..1 << (ty.bits() - fraction)).filter_map(|top: u64| claim.specialized(input, top << fraction));
-        let other = format!("(assert (distinct ((_ extract {} 0) {}) {}))", fraction - 1, smt::input(input), smt::bits(fraction, 0));
+        let mut cases =
+            (0..1 << (ty.bits() - fraction)).filter_map(|top: u64| claim.specialized(input, top << fraction));
+        let other = format!(
+            "(assert (distinct ((_ extract {} 0) {}) {}))",
+            fraction - 1,
+            smt::input(input),
+            smt::bits(fraction, 0)
+        );
         if cases.all(|case| scaling::proves(&case)) && is_ruled_out(claim, solver, &other, FLOATS)? {
             return Ok(true);
         }
@@ -141,8 +146,7 @@ fn is_only_a_shift_amount(claim: &Claim, input: Id) -> bool {
 /// Asks for a counterexample.
 fn ask(claim: &Claim, solver: &mut Solver, arithmetic: Arithmetic, tactic: &str) -> Attempt {
     let Some(Script { premises, conclusion }) = smt::script(claim, arithmetic) else { return Ok(Proof::Unknown) };
-    let answer =
-        solver.ask(&format!("(push)\n{premises}(assert (not {conclusion}))\n(check-sat-using {tactic})"))?;
+    let answer = solver.ask(&format!("(push)\n{premises}(assert (not {conclusion}))\n(check-sat-using {tactic})"))?;
     let proof = match answer.as_str() {
         "unsat" => Proof::Found,
         "sat" if !claim.inexact => replay(claim, solver)?,

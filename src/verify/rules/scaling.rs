@@ -11,7 +11,8 @@ pub fn proves(claim: &Claim) -> bool {
         return false;
     };
     // Away from the ends of the range, a fused multiply-add gives a product's exact error.
-    let exact = |x: f64, y: f64| Some(x * y).filter(|&it| (1e-200..1e200).contains(&it.abs()) && x.mul_add(y, -it) == 0.0);
+    let exact =
+        |x: f64, y: f64| Some(x * y).filter(|&it| (1e-200..1e200).contains(&it.abs()) && x.mul_add(y, -it) == 0.0);
     let agrees = |special: f64| {
         let mut values = vec![0; claim.nodes.len()];
         values[input] = Const::float(claim.nodes[input].ty, special).bits;

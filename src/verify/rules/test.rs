@@ -121,6 +121,7 @@ pub fn witness(equation: &Equation, types: &[Type], random: &mut Random) -> Vec<
             break;
         }
     }
-    let value = |name: &String| claim.nodes.iter().position(|node| matches!(&node.term, Term::Input(other) if other == name));
+    let value =
+        |name: &String| claim.nodes.iter().position(|node| matches!(&node.term, Term::Input(other) if other == name));
     equation.variables.iter().map(|name| value(name).map_or(0, |id| values[id])).collect()
 }

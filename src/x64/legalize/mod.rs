@@ -38,12 +38,14 @@ struct Value {
     mask_bits: u32,
 }
 
+type Operation = (Kind, Type, SmallVec<[Operand; 2]>);
+
 struct Legalizer<'a> {
     function: &'a mut Function,
     nesting: &'a Nesting,
     values: Vec<Value>,
     /// The operations that expansions have put in each block.
-    made: FxHashMap<(BlockId, Kind, Type, SmallVec<[Operand; 2]>), Var>,
+    made: FxHashMap<(BlockId, Operation), Var>,
     block: BlockId,
     loc: Loc,
 }
@@ -125,7 +127,7 @@ impl Legalizer<'_> {
             ty != Type::I1 && inst.can_speculate() && !operands.iter().filter_map(|operand| operand.var()).any(varies)
         });
         let block = outside.map_or(self.block, |enclosing| enclosing.before);
-        let known = *self.made.entry((block, kind, ty, operands.into())).or_insert(result);
+        let known = *self.made.entry((block, (kind, ty, operands.into()))).or_insert(result);
         if known == result {
             self.function.add_var(ty, None);
             self.values.push(Value::default());

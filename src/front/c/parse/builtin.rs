@@ -279,7 +279,7 @@ impl Parser<'_> {
         let list = self.operand(Self::assignment)?;
         self.expect(",")?;
         let (loc, ty) = (self.loc(), self.type_name()?.unqualified());
-        if !list.ty.pointee().and_then(Type::as_record).is_some_and(|record| record.index == 0) {
+        if list.ty.pointee().and_then(Type::as_record).is_none_or(|record| record.index != 0) {
             return fail(list.loc, format!("expected a `va_list`, found `{}`", list.ty));
         }
         if !ty.is_complete() || ty.is_array() {

@@ -167,7 +167,7 @@ impl<'a> Parser<'a> {
         let was_implicit = self.implicit.remove(&id);
         let at_file_scope = self.at_file_scope();
         let global = &mut self.unit.globals[id];
-        if !global.ty.is_compatible(ty) && !(was_implicit && ty.is_function()) {
+        if !(global.ty.is_compatible(ty) || was_implicit && ty.is_function()) {
             return fail(loc, format!("`{name}` was declared with another type before, `{}`", global.ty));
         }
         let says_less = match (&ty.kind, global.ty.signature()) {

@@ -142,7 +142,7 @@ impl Array<'_> {
             let (monomial, factor) = leading(&slope);
             let is_near = |other: i64| factor / SHORTEST_ROW < other && other / SHORTEST_ROW < factor;
             let is_known = strides.iter().map(leading).any(|known| known.0 == monomial && is_near(known.1));
-            if !is_known && !(monomial.is_empty() && is_near(size)) {
+            if !(is_known || monomial.is_empty() && is_near(size)) {
                 strides.push(slope);
             }
         }

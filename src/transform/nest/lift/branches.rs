@@ -37,7 +37,9 @@ impl Tracer<'_, '_> {
         match &self.values[condition] {
             Value::Test(test, _) => !matches!(test.op, Op::Eq | Op::Ne),
             Value::Fixed(operand) => operand.constant().is_some(),
-            Value::Apply(_, Type::I1, operands) => depth > 0 && operands.iter().all(|&it| self.bounds_indices(it, depth - 1)),
+            Value::Apply(_, Type::I1, operands) => {
+                depth > 0 && operands.iter().all(|&it| self.bounds_indices(it, depth - 1))
+            }
             _ => false,
         }
     }
@@ -81,7 +83,9 @@ impl Tracer<'_, '_> {
                 None => {
                     let holds = self.value(terminator.operands[0]);
                     let ways = [holds, self.apply(Op::Not, Type::I1, &[holds])];
-                    ways.map(|way| When::If(when.condition().map_or(way, |here| self.apply(Op::And, Type::I1, &[here, way]))))
+                    ways.map(|way| {
+                        When::If(when.condition().map_or(way, |here| self.apply(Op::And, Type::I1, &[here, way])))
+                    })
                 }
             },
             _ => return Err(format!("line {} has a switch", terminator.loc.line)),

@@ -159,7 +159,9 @@ impl<'a> Indices<'a> {
         // A wide difference may be meant to wrap, and a wide parameter may be any data.
         let is_size = |atom: Atom| matches!(atom, Atom::Counter(_)) || self.assumptions.sizes.contains(&atom);
         let is_modest = |side: &Poly| {
-            let is_tame = |&(_, factor): &(Monomial, i64)| (if signed { -LARGEST_OFFSET } else { 0 }..LARGEST_OFFSET).contains(&factor);
+            let is_tame = |&(_, factor): &(Monomial, i64)| {
+                (if signed { -LARGEST_OFFSET } else { 0 }..LARGEST_OFFSET).contains(&factor)
+            };
             side.atoms().all(is_size) && side.terms().iter().all(is_tame)
         };
         if ty == Type::I1 || !sides.iter().all(|side| is_affine(side) && (ty.bits() < 64 || is_modest(side))) {

@@ -1,4 +1,4 @@
-//! The control flow of a nest as counted loops around loads and stores. 
+//! The control flow of a nest as counted loops around loads and stores.
 
 use std::rc::Rc;
 use std::sync::Arc;
@@ -155,7 +155,8 @@ impl Tracer<'_, '_> {
                 items.push(Item::Loop(self.counted(inner, when)?));
             } else if loops.innermost(block) == Some(id) {
                 let is_sure = dominators.dominates(block, loops[id].latch());
-                let when = if block == loops[id].header { entered } else { self.arrive(block, is_sure.then_some(entered))? };
+                let when =
+                    if block == loops[id].header { entered } else { self.arrive(block, is_sure.then_some(entered))? };
                 for inst in function.blocks[block].insts.iter().filter(|_| when != When::Never) {
                     items.extend(self.inst(inst, block, when.condition())?);
                 }

@@ -118,7 +118,8 @@ impl Graph {
     fn bound_ordered_difference(&self, most: NodeId, other: NodeId) -> Option<Range> {
         let (op @ (Op::SMax | Op::UMax), &[a, b]) = self.operation(most)? else { return None };
         let signed = op == Op::SMax;
-        let is_below = other == a || other == b || self.applied(if signed { Op::SMin } else { Op::UMin }, other) == Some([a, b]);
+        let is_below =
+            other == a || other == b || self.applied(if signed { Op::SMin } else { Op::UMin }, other) == Some([a, b]);
         is_below.then(|| Range { low: 0, high: self.range(most, signed).high - self.range(other, signed).low })
     }
 
@@ -150,7 +151,7 @@ impl Graph {
             }
             Add => (a.low + b.low, a.high + b.high),
             Sub if let Some(difference) = self.bound_ordered_difference(left, right) => return Some(difference),
-Sub => (a.low - b.high, a.high - b.low),
+            Sub => (a.low - b.high, a.high - b.low),
             Neg => (-a.high, -a.low),
             Not => (-1 - a.high, -1 - a.low),
             Mul if left == right => (0, a.product(a)?.high),

@@ -66,7 +66,11 @@ impl Lanes<'_, '_> {
         };
         let operands =
             [self.address(track, Self::lowest(step, first, ty.lanes.into())), self.access_mask(track, mask, index)];
-        let loaded = if is_probed { self.probe(operands, ty) } else { self.once(self.current_block(), Kind::MaskedLoad, ty, &operands) };
+        let loaded = if is_probed {
+            self.probe(operands, ty)
+        } else {
+            self.once(self.current_block(), Kind::MaskedLoad, ty, &operands)
+        };
         if step < 0 { self.reversed(loaded) } else { loaded }
     }
 

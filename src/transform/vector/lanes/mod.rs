@@ -146,7 +146,7 @@ impl<'a, 'e> Lanes<'a, 'e> {
         if let Some(obstacle) = self.obstacle {
             return Err(obstacle);
         }
-if let Some(most) = self.most_iterations {
+        if let Some(most) = self.most_iterations {
             left = self.before().op_with(Op::SMin, left, most);
         }
         let whole = self.before().op_with(Op::And, left, -count);
