@@ -4,7 +4,7 @@ use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 use serde_json::Value;
 
-use crate::common::{Scratch, loopsat};
+use crate::common::{Scratch, files, loopsat};
 
 const WRONG_RULE: &str = "(rule halve (sdiv ?x 2) (ashr ?x 1) :if (bits ?x 32))\n";
 const HALVES: &str = "\
@@ -113,4 +113,13 @@ fn a_saved_case_is_read_strictly() {
     check(&format!("{head}// run: &1\n// buffer: i32 5\n")).fails(1, "a buffer that it lacks");
     check(&format!("{head}// run: &0\n// buffer: i32 five\n")).fails(1, "case.c:5");
     check(&format!("{head}// run: &0+4\n// buffer: i32 5\n")).fails(1, "no valid run");
+}
+
+#[test]
+fn past_findings_stay_fixed() {
+    let findings = files("tests/findings", &["c", "tac"]);
+    assert!(!findings.is_empty());
+    for finding in findings {
+        loopsat(["check", finding.to_str().unwrap()]).succeeds();
+    }
 }

@@ -173,11 +173,14 @@ impl Emitter<'_> {
 }
 
 /// Whether the vectorizer needs no test of its own: each array that is written is accessed at constant distances.
+///
+/// A read under a condition chooses its address at run time, and so hides its distance.
 fn is_apart(source: &Loop) -> bool {
     let addresses = || uses(&source.body).filter_map(|it| Some((it, it.access.address.as_ref()?)));
     let is_plain = |(write, written): (Use, &Poly)| {
-        addresses()
-            .all(|(other, address)| other.access.array != write.access.array || distance(written, address).is_some())
+        let mut relatives = addresses().filter(|(other, _)| other.access.array == write.access.array);
+        relatives
+            .all(|(other, address)| (other.writes || !other.is_conditional) && distance(written, address).is_some())
     };
     source.is_innermost() && addresses().filter(|it| it.0.writes).all(is_plain)
 }
