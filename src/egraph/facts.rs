@@ -12,13 +12,15 @@ use crate::ir::Const;
 
 /// The name that explanations give to constant folding.
 const FOLD: &str = "fold";
+/// Heights are not told apart above this, or each shortcut in a long chain would have to travel to its end.
+const TALLEST: u32 = 64;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Facts {
     pub known: Known,
     /// The first point at which a term of the class can be computed. It is invariant in the loops that lie after it.
     pub home: Point,
-    /// That of its shallowest term.
+    /// That of its shallowest term, up to `TALLEST`.
     pub height: u32,
 }
 
@@ -64,7 +66,7 @@ impl Analysis<Node> for FactFinder {
             Label::Exit(..) | Label::At(_) => operands[0],
         };
         let home = home_of(classes, node).expect("only nodes with a home are added, and homes only move earlier");
-        Facts { known, home, height: facts.map(|facts| facts.height + 1).max().unwrap_or(0) }
+        Facts { known, home, height: facts.map(|facts| facts.height + 1).max().unwrap_or(0).min(TALLEST) }
     }
 
     fn merge(&mut self, ours: &mut Facts, theirs: Facts) -> DidMerge {

@@ -20,6 +20,8 @@ pub const MOST_ROUNDS: usize = 8;
 /// The graph may grow to a fixed allowance, plus so many nodes for each of the source's.
 const ALLOWANCE: usize = 3000;
 const GROWTH: usize = 5;
+/// Past this size, the source's nodes earn little more than their own place.
+const LARGE_SOURCE: usize = 20_000;
 /// A sum is worked out again after a change this near it.
 const COMPUTED_REACH: usize = 2;
 
@@ -27,7 +29,8 @@ const COMPUTED_REACH: usize = 2;
 pub type Applications = BTreeMap<Arc<str>, usize>;
 
 pub fn node_budget(skeleton: &Skeleton) -> usize {
-    ALLOWANCE + GROWTH * skeleton.source_size
+    let size = skeleton.source_size;
+ ALLOWANCE + GROWTH * size.min(LARGE_SOURCE) + size.saturating_sub(LARGE_SOURCE) * 5 / 4
 }
 
 /// What one round leaves for the next.

@@ -60,7 +60,7 @@ pub enum Role {
     Leftover,
     /// It takes the runs that are too short for a faster version, which may still be dozens of iterations.
     Short,
-    /// It runs when a run-time test fails, and is worth no further copies.
+    /// It is worth no further copies: it runs when a run-time test fails, or its function has too many other loops.
     Fallback,
 }
 

@@ -115,7 +115,7 @@ impl Effects {
         for object in objects {
             match object {
                 Object::Place(place) if self.places.contains(&place) => storages.push(Storage::Place(place)),
-                _ if aliases.objects.is_read_only(object) => {}
+                _ if aliases.objects.is_read_only(object) => storages.push(Storage::Elsewhere),
                 _ => {
                     let hit = |place: &&Place| aliases.objects.may_coincide(object, Object::Place(**place));
                     storages.extend(self.exposed.iter().filter(hit).copied().map(Storage::Place));

@@ -23,6 +23,7 @@ mod peephole;
 mod promote;
 mod propagate;
 mod ranges;
+mod ration;
 mod reuse;
 mod rotate;
 mod tail;
@@ -89,6 +90,7 @@ pub const EARLY_STAGES: &[Stage] = &[
     Stage { name: "thread", run: |function, context| repeat(function, context, 4, &[thread::run]) },
     Stage { name: "decide", run: decide::comparisons },
     Stage { name: "unroll-early", run: |function, context| unroll_with(unroll::early, function, context) },
+    Stage { name: "ration", run: ration::run },
     Stage { name: "reuse", run: reuse_early },
     Stage { name: "descriptors", run: hoist_descriptors },
     Stage { name: "hoist-early", run: |function, context| repeat_then(hoist::early, reuse_early, function, context) },
