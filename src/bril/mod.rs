@@ -18,8 +18,16 @@ use crate::pipeline::{self, Config, Report};
 use crate::transform::{self, classic};
 
 /// Classic techniques that pay only on a processor.
-const FOR_PROCESSORS: &[&str] =
-    &["if-convert", "unsign-divisions", "unroll-partly", "test-cells", "safe-range", "shorten-chains"];
+const FOR_PROCESSORS: &[&str] = &[
+    "if-convert",
+    "unsign-divisions",
+    "unroll-partly",
+    "test-cells",
+    "safe-range",
+    "shorten-chains",
+    "assemble-bytes",
+    "compact-without-branch",
+];
 
 /// What an operator that has to be spelled out costs, where one of Bril's own costs 1.
 const SPELLED_OUT: f64 = 40.0;

@@ -30,7 +30,7 @@ pub type Applications = BTreeMap<Arc<str>, usize>;
 
 pub fn node_budget(skeleton: &Skeleton) -> usize {
     let size = skeleton.source_size;
- ALLOWANCE + GROWTH * size.min(LARGE_SOURCE) + size.saturating_sub(LARGE_SOURCE) * 5 / 4
+    ALLOWANCE + GROWTH * size.min(LARGE_SOURCE) + size.saturating_sub(LARGE_SOURCE) * 5 / 4
 }
 
 /// What one round leaves for the next.

@@ -30,17 +30,27 @@ pub fn use_carries(function: &mut Function) {
         let mut rest = std::mem::take(&mut block.insts).into_iter();
         while let Some(inst) = rest.next() {
             let is_compare = inst.form().is_some_and(|form| Form { wide: false, ..form } == form::CMP.from_memory);
-            if !is_compare || !reads_only_carry(rest.as_slice()) || set_carry(&mut block.insts, &inst).is_none() {
+            if !is_compare
+                || !reads_only(rest.as_slice(), |cond| matches!(cond, Cond::BELOW | Cond::ABOVE_EQUAL))
+                || set_carry(&mut block.insts, &inst).is_none()
+            {
                 block.insts.push(inst);
             }
         }
     }
 }
 
-/// Whether the instructions read none of the current flags but the carry.
-fn reads_only_carry(insts: &[Inst]) -> bool {
-    let mut readers = insts.iter().take_while(|inst| matches!(inst.flags(), Flags::Keeps | Flags::Reads));
-    readers.all(|inst| inst.cond().is_none_or(|cond| matches!(cond, Cond::BELOW | Cond::ABOVE_EQUAL)))
+/// Whether each condition for which the instructions read the current flags is `allowed`.
+fn reads_only(insts: &[Inst], allowed: impl Fn(Cond) -> bool) -> bool {
+    for inst in insts {
+        match inst.flags() {
+            Flags::Keeps | Flags::Reads if inst.cond().is_none_or(&allowed) => {}
+            Flags::Keeps | Flags::Reads => return false,
+            Flags::Carries => return allowed(Cond::BELOW),
+            _ => break,
+        }
+    }
+    true
 }
 
 /// Makes the addition among the `earlier` instructions that `compare` tests set the flags, if nothing between has a use for them.
@@ -124,13 +134,21 @@ fn shorter(inst: &Inst) -> Option<Inst> {
     }
 }
 
-/// Removes the `test` of a register in front of a branch, if the instruction that made its value set the flags alike.
+/// Removes each `test` of a register for zero or for its sign, if the instruction that made its value set the flags alike.
 fn reuse_flags(block: &mut Block) {
-    let [earlier @ .., test, branch] = &block.insts[..] else { return };
-    let (Action::Branch(cond), Some(form), Some(value)) = (branch.action, test.form(), test.reg) else { return };
-    let plain_test = Form { wide: false, ..form } == form::TEST && test.rm.is_none();
-    if !plain_test || !(cond.is_equality() || matches!(cond, Cond::SIGN | Cond::NO_SIGN)) {
-        return;
+    let mut rest = std::mem::take(&mut block.insts).into_iter();
+    while let Some(inst) = rest.next() {
+        let is_alike = |cond: Cond| cond.is_equality() || matches!(cond, Cond::SIGN | Cond::NO_SIGN);
+        if !(repeats_flags(&block.insts, &inst) && reads_only(rest.as_slice(), is_alike)) {
+            block.insts.push(inst);
+        }
+    }
+}
+
+fn repeats_flags(earlier: &[Inst], test: &Inst) -> bool {
+    let (Some(form), Some(value), None) = (test.form(), test.reg, test.rm) else { return false };
+    if (Form { wide: false, ..form }) != form::TEST {
+        return false;
     }
     let setter = earlier.iter().rev().find(|inst| inst.writes() & value.bit() != 0 || inst.flags() != Flags::Keeps);
     let sets = |inst: &Inst| {
@@ -140,9 +158,7 @@ fn reuse_flags(block: &mut Block) {
             && inst.writes() == value.bit()
             && inst.form().is_some_and(|own| own.flags == Flags::Result && own.wide == form.wide)
     };
-    if setter.is_some_and(sets) {
-        block.insts.remove(block.insts.len() - 2);
-    }
+    setter.is_some_and(sets)
 }
 
 /// Puts `vzeroupper` wherever control may pass to other code, which may be SSE, with the upper halves in use.

@@ -15,5 +15,5 @@ mod explore;
 mod hunting;
 mod objects;
 mod proofs;
-mod recurrences;
+mod spellings;
 mod tac;

@@ -22,3 +22,10 @@ unsigned adler(const unsigned char *data, int n) {
     }
     return b << 16 | a;
 }
+
+long long letters(const char *text, int n) {
+    long long hash = 0;
+    for (int i = 0; i < n; i++)
+        hash = (hash * 31 + (text[i] - 'a' + 1)) % 1000000009;
+    return hash;
+}

@@ -3,9 +3,11 @@
 //! The early stages make a loop plain enough for the loop transforms to recognize. The late ones make the scalar
 //! loops that remain fast. Algebra, strength reduction and the motion of pure code are left to the e-graph.
 
+mod bytes;
 mod carry;
 mod chains;
 mod checks;
+mod compact;
 mod conditions;
 mod counters;
 mod dead_code;
@@ -52,6 +54,8 @@ pub const TECHNIQUES: &[Technique] = &[
     if_convert::TECHNIQUE,
     conditions::CHOICES,
     conditions::MEMBERSHIP,
+    bytes::TECHNIQUE,
+    compact::TECHNIQUE,
     unswitch::TECHNIQUE,
     delete::TECHNIQUE,
     rotate::TECHNIQUE,
@@ -98,6 +102,7 @@ pub const EARLY_STAGES: &[Stage] = &[
     Stage { name: "unsign", run: decide::divisions },
     Stage { name: "if-convert", run: |function, context| repeat_then(if_convert::run, reuse_early, function, context) },
     Stage { name: "dead-stores", run: dead_stores::run },
+    Stage { name: "bytes", run: bytes::run },
     Stage { name: "test-cells", run: test_cells },
     Stage { name: "safe-range", run: remove_checks },
     Stage { name: "delete", run: delete::run },
@@ -113,6 +118,7 @@ pub const LATE_STAGES: &[Stage] = &[
     Stage { name: "unroll-late", run: |function, context| unroll_with(unroll::late, function, context) },
     Stage { name: "hoist-late", run: |function, context| repeat(function, context, 4, &[hoist::late]) },
     Stage { name: "carry", run: carry::run },
+    Stage { name: "compact", run: compact::run },
     Stage { name: "chains", run: |function, context| repeat(function, context, 1, &[chains::run, chains::steps]) },
     Stage { name: "conditions", run: |function, context| repeat(function, context, 1, CONDITIONS) },
     super::pack::STAGE,

@@ -1,7 +1,7 @@
 //! The step of a loop as polynomials in the variables that it carries, modulo a power of two.
 
 use crate::analysis::{Atom, Carried, Evolution, LoopId, Poly};
-use crate::ir::{Builder, Const, Function, Op, Operand, Type, Var};
+use crate::ir::{Builder, Const, Function, Inst, Op, Operand, Type, Var};
 
 /// How many values one expansion may look into.
 const BUDGET: u32 = 200;
@@ -115,6 +115,22 @@ impl Algebra<'_> {
             Some((Op::ZExt | Op::Trunc, &[inner])) => self.significant_bits(inner).min(width),
             _ => self.masked(operand).map_or(width, |(_, kept)| kept),
         }
+    }
+
+    pub fn without_casts(&self, operand: Operand) -> Operand {
+        match self.operation(operand) {
+            Some((Op::ZExt | Op::SExt | Op::Trunc, &[inner])) => self.without_casts(inner),
+            _ => operand,
+        }
+    }
+
+    /// The remainder by an invariant that the loop computes, and that `operand` is but for its width.
+    pub fn remainder_behind(&self, operand: Operand) -> Option<&Inst> {
+        let inst = self.evolution.structure.definitions.inst(self.function, self.without_casts(operand))?;
+        let is_remainder =
+            matches!(inst.op(), Some(Op::URem | Op::SRem)) && !self.function.type_of(operand).is_vector();
+        let is_invariant = |index: usize| self.evolution.is_invariant(inst.operands[index], self.id);
+        (is_remainder && !is_invariant(0) && is_invariant(1)).then_some(inst)
     }
 
     pub fn operation(&self, operand: Operand) -> Option<(Op, &[Operand])> {

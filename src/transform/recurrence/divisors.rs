@@ -18,7 +18,7 @@ pub const TECHNIQUE: Technique = Technique {
 const BREAK_EVEN: u64 = 8;
 const LARGEST_BODY: usize = 60;
 
-pub fn version(function: &mut Function, evolution: &Evolution, id: LoopId, _: &Context) -> Option<String> {
+pub fn version(function: &mut Function, evolution: &Evolution, id: LoopId, _: &mut Context) -> Option<String> {
     let natural = &evolution.structure.loops[id];
     let mark = natural.mark(function);
     // A reciprocal that moves further out is shared by many runs.

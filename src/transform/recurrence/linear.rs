@@ -79,7 +79,7 @@ impl System {
     }
 }
 
-pub fn square(function: &mut Function, evolution: &Evolution, id: LoopId, context: &Context) -> Option<String> {
+pub fn square(function: &mut Function, evolution: &Evolution, id: LoopId, context: &mut Context) -> Option<String> {
     let trips = skippable(function, evolution, id).filter(|_| evolution.structure.loops[id].children.is_empty())?;
     let algebra = Algebra { function, evolution, id };
     let states = algebra.states(id).filter(|states| !states.is_empty())?;

@@ -21,12 +21,15 @@ use crate::ir::Function;
 pub const TECHNIQUES: &[Technique] = &[
     polynomial::TECHNIQUE,
     linear::TECHNIQUE,
-    modular::TECHNIQUE,
+    modular::STEPS,
+    modular::LEAPS,
+    modular::SUMS,
     bits::SCAN,
     bits::TABLES,
     bits::SLICES,
     bits::JUMP,
     wraps::SPLIT,
+    wraps::RINGS,
     wraps::COUNTERS,
     divisors::TECHNIQUE,
 ];
@@ -41,20 +44,22 @@ macro_rules! stage {
 pub const STAGES: &[Stage] = &[
     stage!(polynomial::TECHNIQUE, polynomial::close),
     stage!(linear::TECHNIQUE, linear::square),
-    stage!(modular::TECHNIQUE, modular::skip),
+    stage!(modular::STEPS, modular::skip),
     stage!(bits::SLICES, bits::slice),
     stage!(bits::SCAN, bits::scan),
     stage!(bits::TABLES, bits::tabulate),
     stage!(bits::JUMP, bits::jump),
     stage!(wraps::SPLIT, wraps::split),
-    stage!(wraps::COUNTERS, wraps::count),
+    stage!(modular::LEAPS, modular::leap),
+    stage!(modular::SUMS, modular::subtract),
 ];
 
 /// For the loops that stay scalar.
-pub const LATE_STAGES: &[Stage] = &[stage!(divisors::TECHNIQUE, divisors::version)];
+pub const LATE_STAGES: &[Stage] =
+    &[stage!(wraps::COUNTERS, wraps::count), stage!(divisors::TECHNIQUE, divisors::version)];
 
 /// Changes one loop and says how, or leaves the function as it was.
-type Attempt = fn(&mut Function, &Evolution, LoopId, &Context) -> Option<String>;
+type Attempt = fn(&mut Function, &Evolution, LoopId, &mut Context) -> Option<String>;
 
 /// The deepest nest in which one technique changes every level.
 const MOST_SWEEPS: usize = 3;

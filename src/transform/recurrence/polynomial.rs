@@ -44,7 +44,7 @@ struct Level {
 /// Each loop comes after those around it.
 struct Nest(Vec<Level>);
 
-pub fn close(function: &mut Function, evolution: &Evolution, id: LoopId, context: &Context) -> Option<String> {
+pub fn close(function: &mut Function, evolution: &Evolution, id: LoopId, context: &mut Context) -> Option<String> {
     let trips = skippable(function, evolution, id)?;
     let nest = Nest::of(Algebra { function, evolution, id })?;
     let (natural, outermost) = (&evolution.structure.loops[id], &nest.0[0]);

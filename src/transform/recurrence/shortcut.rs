@@ -2,7 +2,7 @@
 
 use crate::analysis::{Evolution, Loop, LoopId, Structure, Trips};
 use crate::ir::{
-    BlockId, Builder, Const, Edge, Exit, Function, Inst, LoopMark, Op, Operand, Role, Terminator, Type, Var,
+    BlockId, Builder, Const, Edge, Exit, Function, Inst, Kind, LoopMark, Op, Operand, Role, Terminator, Type, Var,
 };
 
 /// A loop that keeps more iterations than this for itself is still worth unrolling.
@@ -63,6 +63,21 @@ pub fn repeat_while(
     body(builder);
     builder.jump(header);
     builder.block = after;
+}
+
+pub fn add_to(builder: &mut Builder, var: Var, amount: Operand, strict: bool) {
+    let inst = Inst::new(Kind::Compute { op: Op::Add, strict }, &[var], &[var.into(), amount], builder.loc);
+    builder.function.blocks[builder.block].insts.push(inst);
+}
+
+/// Appends a loop that runs `body` `count` times, a signed `i64`, and gives it the number of each round.
+pub fn repeat(builder: &mut Builder, mark: LoopMark, count: Operand, body: impl FnOnce(&mut Builder, Operand)) {
+    let counter = variable(builder, Operand::int(Type::I64, 0));
+    let test = |builder: &mut Builder| builder.op(Op::Slt, &[counter.into(), count]);
+    repeat_while(builder, mark, test, |builder| {
+        body(builder, counter.into());
+        add_to(builder, counter, Operand::int(Type::I64, 1), true);
+    });
 }
 
 /// A test that the loop has about `least` iterations or more, at the price of a subtraction. It may also hold for a

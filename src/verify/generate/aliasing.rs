@@ -83,7 +83,9 @@ fn objects(k: &mut Kernel) {
         }
         emit!(k, "total += table[{}];", k.pick(&["i & 3", "2", "which"]));
     });
-    k.lines("held = 0;");
+    let readable = ["table + 1", "&last", "&last", "&alone"];
+    emit!(k, "{ty} last = 1;\nconst {ty} *q = {which} & 2 ? {} : {};", k.pick(&readable), k.pick(&readable));
+    k.lines("last = total;\ntotal += *q;\nheld = 0;");
     ["alone", "near[1]", "near[3]", "single"].into_iter().for_each(|name| k.keep(Expr::new(name, ty)));
 }
 

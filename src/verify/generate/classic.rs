@@ -6,6 +6,8 @@ pub const FAMILIES: &[Family] = &[
     family("descriptors", 3, descriptors),
     family("cursors", 3, cursors),
     family("repeated-tests", 4, repeated_tests),
+    family("filters", 2, filters),
+    family("byte-orders", 2, byte_orders),
 ];
 
 /// A nest that reads its bounds and strides from memory, which its own stores sometimes reach.
@@ -95,4 +97,59 @@ fn repeated_tests(k: &mut Kernel) {
             emit!(k, "{ty} c = {};\nif ({}) {total} += 5;\n{total} *= {total} | 3;", a.at(i), tests.join(join));
         }),
     }
+}
+
+/// Loops that copy or swap some of their elements to a cursor.
+fn filters(k: &mut Kernel) {
+    let n = k.count("n", 40);
+    let (ty, cursor_type) = (k.any_type(), k.wide_type());
+    let (a, out) = (k.array("a", ty, Values::Small), k.array("out", ty, Values::Small));
+    let (key, at) = (k.scalar("key", ty, Values::Small), k.local("at", cursor_type, 0));
+    k.counted("i", &n, |k, i| {
+        let (element, skips) = (a.at(i), k.chance(30));
+        let test = k.condition(&[element.clone(), a.at("i + 1"), key], 0);
+        emit!(k, "if ({test}) {{{}", if skips { "\n} else {" } else { "" });
+        match k.between(0, 3) {
+            0 => emit!(k, "{} = {element};", out.at("at++")),
+            1 => emit!(k, "*{out}++ = {};", k.expression(ty, &[element], 1)),
+            2 => emit!(k, "{} = i;\n{at} += 2;", out.at(&at)),
+            _ => emit!(k, "{ty} held = {element};\n{element} = {0};\n{0} = held;\n{at}++;", a.at(&at)),
+        }
+        k.lines("}");
+    });
+}
+
+/// Words that are put together from the bytes of a value or of memory, now and then with one out of place.
+fn byte_orders(k: &mut Kernel) {
+    let n = k.count("n", 40);
+    let (ty, size) = k.pick(&[(CType::U32, 4), (CType::U64, 8), (CType::U16, 2), (CType::U32, 2), (CType::U32, 3)]);
+    let (element, whole) =
+        (k.pick(&[CType::U8, CType::U8, CType::U8, CType::I8]), k.pick(&[ty, ty, CType::I32, CType::I64]));
+    k.array("bytes", element, Values::Any);
+    k.array("a", whole, Values::Any);
+    k.array("out", ty, Values::Any);
+    k.counted("i", &n, |k, _| {
+        let (is_swapped, in_memory) = (k.chance(60), k.chance(50) || 8 * size > whole.bits());
+        emit!(k, "{ty} word = 0;");
+        for place in 0..size {
+            let from = if k.chance(4) {
+                0
+            } else if is_swapped {
+                size - 1 - place
+            } else {
+                place
+            };
+            let mask = if k.chance(3) { "0x7f" } else { "0xff" };
+            let byte = if in_memory {
+                format!("bytes[{size} * i + {from}]")
+            } else {
+                format!("(a[i] >> {} & {mask})", 8 * from)
+            };
+            emit!(k, "word {}= ({}){byte} << {};", k.pick(&["|", "|", "+", "^"]), ty.promoted().unsigned(), 8 * place);
+            if k.chance(4) {
+                emit!(k, "out[i] = word;");
+            }
+        }
+        emit!(k, "out[i] = word;");
+    });
 }

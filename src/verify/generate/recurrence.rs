@@ -55,11 +55,12 @@ fn divisors(k: &mut Kernel) {
 }
 
 fn wraps(k: &mut Kernel) {
-    let n = k.count("n", 200);
+    let most = k.pick(&[200, 200, 700]);
+    let n = k.count("n", most);
     let ty = k.wide_type();
     let (out, a) = (k.array("out", CType::U32, Values::Any), k.array("a", CType::U32, Values::Any));
     let periods = k.pick(&[Values::Between(1, 70), Values::Between(14, 40), Values::OneOf(&[-5, 1, 2, 16, 64, 65])]);
-    let m = if k.chance(80) { k.scalar("m", ty, periods) } else { Expr::int(k.pick(&[3, 64, 70, 128])) };
+    let m = if k.chance(80) { k.scalar("m", ty, periods) } else { Expr::int(k.pick(&[3, 4, 13, 64, 70, 128])) };
     let offsets = k.pick(&[Values::Between(0, 99), Values::Small, Values::Any]);
     k.scalar("offset", ty, offsets);
     k.scalar("start", ty, Values::Between(0, 20));
@@ -171,24 +172,28 @@ fn linear(k: &mut Kernel) {
 
 fn modular(k: &mut Kernel) {
     let n = k.count("n", 150);
-    let (ty, element) = (k.wide_type(), k.pick(&[CType::U8, CType::U8, CType::U16, CType::I8]));
+    let (ty, element) = (k.wide_type(), k.pick(&[CType::U8, CType::U8, CType::U16, CType::I8, CType::I32, CType::U64]));
+    let data = k.pick(&[Values::Any, Values::Between(0, 127), Values::Between(-1, 99), Values::Between(0, 1 << 28)]);
     let moduli = Values::OneOf(&[1, 2, 7, 251, 65521, 1_000_000_007, 0x7fff_ffff, 0xffff_fffb, -13]);
     let m = if k.chance(50) { k.scalar("m", ty, moduli) } else { Expr::int(k.pick(&[255, 65521, 1_000_000_007])) };
-    let (a, factors) =
-        (k.array("a", element, Values::Any), k.pick(&[Values::Between(0, 300), Values::Small, Values::Any]));
+    let (a, factors) = (k.array("a", element, data), k.pick(&[Values::Between(0, 300), Values::Small, Values::Any]));
     k.scalar("b", ty, factors);
     k.scalar("seed", ty, Values::Between(-1, 9));
     k.local("x", ty, "seed");
     k.local("y", ty, 1);
+    let out = k.chance(40).then(|| k.array("out", ty, Values::Any));
     k.counted("i", &n, |k, i| {
         let widened = k.pick(&["x", "(unsigned long)x", "(long)x"]);
-        match k.between(0, 4) {
+        match k.between(0, 6) {
+            5 => emit!(k, "x = ({widened} + {}) % {m};", k.pick(&["b", "a[i]", "a[i] * b", "i"])),
+            6 => emit!(k, "x = ({widened} * 31 + (a[i] - {})) % {m};", k.between(-2, 2)),
             0 => emit!(k, "x = {widened} * b % {m};"),
             1 => emit!(k, "x = ({widened} * 48271 + b) % {m};"),
             2 => emit!(k, "{ty} next = (x + 2 * y) % {m};\nx = y;\ny = next;"),
             3 => emit!(k, "x = (x + {}) % {m};\ny = (y + x) % {m};", a.at(i)),
             _ => emit!(k, "x = ({widened} {} + {}) % {m};", k.pick(&["* 31", "* b", "* 256"]), a.at(i)),
         }
+        out.iter().for_each(|out| emit!(k, "{} = x;", out.at(i)));
     });
 }
 

@@ -37,7 +37,13 @@ impl Legalizer<'_> {
             Popcnt => self.count_ones(a),
             Bswap => self.shuffle(a, |at| at ^ (size - 1)),
             Trunc => self.truncate(a, ty),
-            SDiv | UDiv | SRem | URem | Fraction | Clz | Ctz => self.lane_by_lane(op, ty, operands),
+            SDiv | UDiv | SRem | URem | Fraction => self.lane_by_lane(op, ty, operands),
+            Clz => self.count_leading_zeros(a),
+            Ctz => {
+                let sides = [self.op(Not, &[a]), self.with(Add, a, -1)];
+                let below = self.op(And, &sides);
+                self.op(Popcnt, &[below])
+            }
             SIToFP if bits == 64 => self.lane_by_lane(op, ty, operands),
             FPToSI if ty.bits() == 64 => self.lane_by_lane(op, ty, operands),
             Vector if ty.bytes() == 32 && operands.iter().any(|operand| operand.var().is_some()) => {
@@ -228,6 +234,28 @@ impl Legalizer<'_> {
             64 => self.with(Op::SumAbsDiff, counts, 0),
             _ => (8u32.ilog2()..bits.ilog2()).fold(counts, |counts, _| self.with(Op::MulAddPairs, counts, 1)),
         }
+    }
+
+    fn count_leading_zeros(&mut self, vector: Operand) -> Operand {
+        let ty = self.type_of(vector);
+        if ty.bits() != 32 {
+            let filled = (0..ty.bits().ilog2()).fold(vector, |value, power| {
+                let lowered = self.with(Op::LShr, value, 1 << power);
+                self.op(Op::Or, &[value, lowered])
+            });
+            let leading = self.op(Op::Not, &[filled]);
+            return self.op(Op::Popcnt, &[leading]);
+        }
+        // The exponent of a float tells. With a zero just below its top bit, the conversion cannot round up.
+        let lowered = self.with(Op::LShr, vector, 8);
+        let holes = self.op(Op::Not, &[lowered]);
+        let rounded = self.op(Op::And, &[vector, holes]);
+        let float = self.compute(Op::SIToFP, ty.with_scalar(Scalar::F32), &[rounded]);
+        let bits = self.view(float, ty);
+        let exponent = self.with(Op::LShr, bits, 23);
+        let count = self.op(Op::Sub, &[Operand::int(ty, 127 + 31), exponent]);
+        let count = self.with(Op::SMax, count, 0);
+        self.with(Op::SMin, count, 32)
     }
 
     fn truncate(&mut self, vector: Operand, ty: Type) -> Operand {

@@ -54,7 +54,7 @@ fn fit_the_cache(maps: &[Map]) -> bool {
     maps.iter().map(Map::table_bytes).sum::<usize>() <= LARGEST_TABLES
 }
 
-pub fn tabulate(function: &mut Function, evolution: &Evolution, id: LoopId, context: &Context) -> Option<String> {
+pub fn tabulate(function: &mut Function, evolution: &Evolution, id: LoopId, context: &mut Context) -> Option<String> {
     let natural = &evolution.structure.loops[id];
     if natural.exits.len() != 1 || !only_computes(function, evolution.structure, id) {
         return None;
@@ -104,7 +104,7 @@ fn machine_midway<'a>(algebra: Algebra<'a>, context: &Context<'a>) -> Option<(Ma
     Some((machine, algebra.recurrences(id))).filter(|(_, states)| !states.is_empty())
 }
 
-pub fn slice(function: &mut Function, evolution: &Evolution, id: LoopId, context: &Context) -> Option<String> {
+pub fn slice(function: &mut Function, evolution: &Evolution, id: LoopId, context: &mut Context) -> Option<String> {
     let trips = skippable(function, evolution, id)?;
     let (mut machine, states) = machine_midway(Algebra { function, evolution, id }, context)?;
     let mut best = None;
@@ -176,7 +176,7 @@ fn jump_tables(step: &[Bit]) -> Vec<u8> {
     bytes
 }
 
-pub fn jump(function: &mut Function, evolution: &Evolution, id: LoopId, context: &Context) -> Option<String> {
+pub fn jump(function: &mut Function, evolution: &Evolution, id: LoopId, context: &mut Context) -> Option<String> {
     let trips = skippable(function, evolution, id)?;
     let (mut machine, states) = machine_midway(Algebra { function, evolution, id }, context)?;
     machine.iterate().filter(|tests| *tests != [Bit::ZERO])?;

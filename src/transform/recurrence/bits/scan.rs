@@ -219,7 +219,7 @@ fn clearing_plan(algebra: Algebra) -> Option<Plan> {
     Some(Plan { inputs: vec![input], count, most, fates, ends: !is_signed, assumes_nonnegative: is_signed })
 }
 
-pub fn scan(function: &mut Function, evolution: &Evolution, id: LoopId, context: &Context) -> Option<String> {
+pub fn scan(function: &mut Function, evolution: &Evolution, id: LoopId, context: &mut Context) -> Option<String> {
     let natural = &evolution.structure.loops[id];
     let mark = natural.mark(function);
     if mark.role != Role::Main || !natural.children.is_empty() || !only_computes(function, evolution.structure, id) {
