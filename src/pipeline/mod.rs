@@ -9,18 +9,17 @@ use report::{Outcome, cycles_by_loop};
 
 use crate::context::{Context, Log, Settings};
 use crate::egraph::{self, RuleSet};
-use crate::ir::{Function, Module};
+use crate::ir::{Function, Module, Role};
 use crate::transform::{self, Stage, canonicalize, classic, nest, recurrence, vector};
 
-/// The stages between inlining and the e-graph.
-const SHAPING: &[&[Stage]] = &[
-    classic::EARLY_STAGES,
+/// The stages that make faster versions of loops.
+const LOOP_TRANSFORMS: &[&[Stage]] = &[
     recurrence::STAGES,
     nest::STAGES,
     classic::MIDDLE_STAGES,
+    recurrence::MIDDLE_STAGES,
     vector::STAGES,
     recurrence::LATE_STAGES,
-    classic::LATE_STAGES,
 ];
 
 #[derive(Clone, Default)]
@@ -94,9 +93,11 @@ fn optimize_function(function: &mut Function, config: &Config, mut context: Cont
 /// Takes a function from inlining to the e-graph.
 pub fn shape(function: &mut Function, context: &mut Context, observe: Observer) {
     settle("tidy", function, context, observe);
-    for stages in SHAPING {
-        run(stages, function, context, observe);
+    run(classic::EARLY_STAGES, function, context, observe);
+    if function.blocks.iter().any(|block| block.mark.is_some_and(|mark| mark.role == Role::Main)) {
+        LOOP_TRANSFORMS.iter().for_each(|stages| run(stages, function, context, observe));
     }
+    run(classic::LATE_STAGES, function, context, observe);
 }
 
 /// Takes a function from the e-graph to the back end.

@@ -1,8 +1,13 @@
 //! Puts a function in single-assignment form, so that one definition reaches each use.
 
+use rustc_hash::FxHashSet;
+
 use super::edit::{Substitution, retain_params};
 use crate::analysis::{Cfg, Dominators};
 use crate::ir::{Block, BlockId, Const, Function, Op, Operand, Var, Variable};
+
+/// Up to this many, needless parameters are quicker to remove afterwards than to avoid by finding where a variable lives.
+const FEW_JOINS: usize = 16;
 
 /// Also removes copies and needless block parameters. Every block must be reachable.
 pub fn rebuild(function: &mut Function) {
@@ -36,25 +41,25 @@ fn add_params(function: &mut Function, cfg: &Cfg, dominators: &Dominators) {
     exposed.retain(
         |&(var, user)| !matches!(sites[var.index()][..], [site] if site != user && dominators.dominates(site, user)),
     );
-    let mut merging: Vec<Var> = exposed.into_iter().map(|(var, _)| var).collect();
-    merging.sort_unstable();
-    merging.dedup();
-    if merging.is_empty() {
+    exposed.sort_unstable();
+    exposed.dedup();
+    if exposed.is_empty() {
         return;
     }
 
     let frontiers = dominators.frontiers(cfg);
     let declared: Vec<usize> = function.blocks.iter().map(|block| block.params.len()).collect();
-    let mut visited = vec![None; function.blocks.len()];
-    for var in merging {
-        let mut work = std::mem::take(&mut sites[var.index()]);
-        while let Some(site) = work.pop() {
-            for &join in &frontiers[site.index()] {
-                let params = &mut function.blocks[join].params;
-                if visited[join.index()].replace(var) != Some(var) && !params[..declared[join.index()]].contains(&var) {
-                    params.push(var);
-                    work.push(join);
-                }
+    for uses in exposed.chunk_by(|a, b| a.0 == b.0) {
+        let (var, sites) = (uses[0].0, &sites[uses[0].0.index()]);
+        let mut joins: Vec<BlockId> = meetings(sites, &frontiers, |_| true).take(FEW_JOINS).collect();
+        if joins.len() == FEW_JOINS {
+            let live = live_blocks(uses.iter().map(|&(_, user)| user), sites, cfg);
+            joins = meetings(sites, &frontiers, |join| live.contains(&join)).collect();
+        }
+        for join in joins {
+            let params = &mut function.blocks[join].params;
+            if !params[..declared[join.index()]].contains(&var) {
+                params.push(var);
             }
         }
     }
@@ -64,6 +69,32 @@ fn add_params(function: &mut Function, cfg: &Cfg, dominators: &Dominators) {
             function.blocks[from].terminator.edges[index].arguments.extend(added.into_iter().map(Operand::Var));
         }
     }
+}
+
+/// The iterated dominance frontier of `sites`, as far as it passes through `wanted` blocks.
+fn meetings(
+    sites: &[BlockId],
+    frontiers: &[Vec<BlockId>],
+    wanted: impl Fn(BlockId) -> bool,
+) -> impl Iterator<Item = BlockId> {
+    let mut work: Vec<BlockId> = sites.iter().flat_map(|site| &frontiers[site.index()]).copied().collect();
+    let mut seen = FxHashSet::default();
+    std::iter::from_fn(move || {
+        let join = std::iter::from_fn(|| work.pop()).find(|&join| wanted(join) && seen.insert(join))?;
+        work.extend(&frontiers[join.index()]);
+        Some(join)
+    })
+}
+
+/// The blocks from whose start a path leads to one of the `users` without passing one of the sorted `sites`.
+fn live_blocks(users: impl Iterator<Item = BlockId>, sites: &[BlockId], cfg: &Cfg) -> FxHashSet<BlockId> {
+    let (mut work, mut live) = (Vec::from_iter(users), FxHashSet::default());
+    while let Some(block) = work.pop() {
+        if live.insert(block) {
+            work.extend(cfg.predecessors(block).iter().filter(|earlier| sites.binary_search(earlier).is_err()));
+        }
+    }
+    live
 }
 
 struct Renamer {

@@ -10,6 +10,8 @@ use petgraph::graph::DiGraph;
 
 use super::menu::{ItemId, Menu, Want, Way};
 
+/// In a loop with more items than this, the choice of counters makes no difference that is worth its time.
+const LARGEST_TRIED: usize = 10_000;
 /// How many of a loop's counters get a trial.
 const MOST_TRIALS: usize = 10;
 /// A smaller gain is rounding.
@@ -230,6 +232,9 @@ impl<'m> Search<'m> {
     fn improve(&mut self, items: &[ItemId]) {
         self.refine(items);
         self.trial(items, &[]);
+        if items.len() > LARGEST_TRIED {
+            return;
+        }
         let candidates = self.promising_counters(items);
         let mut best: Vec<ItemId> = Vec::new();
         for &counter in &candidates {

@@ -8,6 +8,8 @@ use crate::ir::{Function, Role};
 use crate::transform::edit::set_role;
 
 const MOST_LOOPS: usize = 200;
+/// Each transform analyses the whole function, which at this size costs more than a few loops can be worth.
+const HOPELESS: usize = 2000;
 
 pub fn run(function: &mut Function, context: &mut Context) -> bool {
     if function.blocks.iter().filter(|block| block.mark.is_some()).count() <= MOST_LOOPS {
@@ -18,7 +20,7 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
     innermost.sort_by_key(|&id| (Reverse(loops.depth(loops[id].header)), loops[id].header));
     let (mut is_kept, mut kept) = (vec![false; loops.ids().len()], 0);
     for id in innermost {
-        if kept < MOST_LOOPS {
+        if kept < MOST_LOOPS && is_kept.len() <= HOPELESS {
             let around = loops.around(loops[id].header);
             kept += around.filter(|outer| !std::mem::replace(&mut is_kept[outer.index()], true)).count();
         }

@@ -51,8 +51,10 @@ pub const STAGES: &[Stage] = &[
     stage!(bits::JUMP, bits::jump),
     stage!(wraps::SPLIT, wraps::split),
     stage!(modular::LEAPS, modular::leap),
-    stage!(modular::SUMS, modular::subtract),
 ];
+
+/// Once stored values are carried in variables.
+pub const MIDDLE_STAGES: &[Stage] = &[stage!(modular::SUMS, modular::subtract)];
 
 /// For the loops that stay scalar.
 pub const LATE_STAGES: &[Stage] =

@@ -285,6 +285,10 @@ impl Parser<'_> {
         if !ty.is_complete() || ty.is_array() {
             return fail(loc, format!("no argument has the type `{ty}`"));
         }
+        // A `float` arrives as a `double`, and here `_Float32` is no type of its own.
+        if ty.is_like(&Type::FLOAT) {
+            return Err(Problem::unsupported(loc, "`va_arg` of `float` or `_Float32`"));
+        }
         self.usage.effects += 1;
         Ok(primitive(Builtin::VaArg, vec![list], ty, loc))
     }

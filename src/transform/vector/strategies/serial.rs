@@ -35,6 +35,10 @@ pub fn recognize(body: &mut Body, open: &[Cycle], context: &Context) -> Option<B
             chained.push(id);
         }
     }
+    // A division in the chain takes all the time, however its terms are computed.
+    if chained.iter().any(|&id| graph.operation(id).is_some_and(|(op, _)| op.is_division())) {
+        return None;
+    }
     let used = chained.iter().flat_map(|&id| graph.children(id)).copied().chain(open.iter().map(|cycle| cycle.next));
     let mut inputs: Vec<NodeId> = used.filter(|id| !chained.contains(id) && !graph.is_uniform(*id)).collect();
     inputs.sort_unstable();
