@@ -67,6 +67,8 @@ pub struct Lowering<'a> {
     pub b: Builder<'a>,
     pub locals: FxHashMap<LocalId, Storage>,
     pub labels: Vec<Option<BlockId>>,
+    /// Where every computed `goto` goes first.
+    pub dispatch: Option<BlockId>,
     /// The source expects the code being lowered to run rarely.
     pub cold: bool,
     /// What `Old` and `Operand` stand for.
@@ -90,6 +92,7 @@ pub fn lower(program: &Program, id: GlobalId, body: &Body) -> Result<Function> {
         b: Builder::new(&mut function, BlockId::ENTRY, global.loc),
         locals: FxHashMap::default(),
         labels: vec![None; body.labels.len()],
+        dispatch: None,
         cold: false,
         update: [Value::Void; 2],
         result: &signature.result,

@@ -27,6 +27,8 @@ impl Lowering<'_> {
             Stmt::Loop(source) => self.repeat(source),
             Stmt::Switch(value, cases, default) => {
                 let default = self.label(*default);
+                self.b.loc = value.loc;
+                let value = self.scalar(value);
                 self.switch(value, cases.iter().copied(), default);
             }
             Stmt::Label(label) => {
@@ -38,10 +40,7 @@ impl Lowering<'_> {
                 self.b.loc = *loc;
                 self.goto(*label, arrays);
             }
-            Stmt::ComputedGoto(address) => {
-                let nowhere = self.new_block();
-                self.switch(address, (1..).zip(self.body.addressed.iter().copied()), nowhere);
-            }
+            Stmt::ComputedGoto(address) => self.computed_goto(address),
             Stmt::Return(value, loc) => {
                 self.b.loc = *loc;
                 let value = value.as_ref().map(|value| self.value(value));
@@ -68,9 +67,22 @@ impl Lowering<'_> {
         self.finish(Terminator::jump(target, self.b.loc));
     }
 
-    fn switch(&mut self, value: &Expr, cases: impl Iterator<Item = (u64, LabelId)>, default: BlockId) {
-        self.b.loc = value.loc;
-        let value = self.scalar(value);
+    /// All of them share one switch, or the edges would number the jumps times the labels. The back end copies it.
+    fn computed_goto(&mut self, address: &Expr) {
+        self.b.loc = address.loc;
+        let address = self.scalar(address);
+        let (target, is_new) = (self.dispatch.unwrap_or_else(|| self.b.function.add_block()), self.dispatch.is_none());
+        self.dispatch = Some(target);
+        self.finish(Terminator::jump(Edge { target, arguments: vec![address] }, self.b.loc));
+        if is_new {
+            let (label, nowhere) = (self.b.function.add_var(ir::Type::I64, None), self.new_block());
+            self.b.function.blocks[target].params.push(label);
+            self.b.block = target;
+            self.switch(label.into(), (1..).zip(self.body.addressed.iter().copied()), nowhere);
+        }
+    }
+
+    fn switch(&mut self, value: Operand, cases: impl Iterator<Item = (u64, LabelId)>, default: BlockId) {
         let (values, mut targets): (Vec<u64>, Vec<BlockId>) =
             cases.map(|(case, label)| (case, self.label(label))).unzip();
         targets.push(default);
