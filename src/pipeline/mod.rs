@@ -10,11 +10,12 @@ use report::{Outcome, cycles_by_loop};
 use crate::context::{Context, Log, Settings};
 use crate::egraph::{self, RuleSet};
 use crate::ir::{Function, Module, Role};
-use crate::transform::{self, Stage, canonicalize, classic, nest, recurrence, vector};
+use crate::transform::{self, Stage, canonicalize, classic, nest, recurrence, short_runs, vector};
 
 /// The stages that make faster versions of loops.
 const LOOP_TRANSFORMS: &[&[Stage]] = &[
     recurrence::STAGES,
+    classic::UNROLLING_STAGES,
     nest::STAGES,
     classic::MIDDLE_STAGES,
     recurrence::MIDDLE_STAGES,
@@ -95,7 +96,11 @@ pub fn shape(function: &mut Function, context: &mut Context, observe: Observer) 
     settle("tidy", function, context, observe);
     run(classic::EARLY_STAGES, function, context, observe);
     if function.blocks.iter().any(|block| block.mark.is_some_and(|mark| mark.role == Role::Main)) {
+        let plain = short_runs::is_kernel(function).then(|| function.clone());
         LOOP_TRANSFORMS.iter().for_each(|stages| run(stages, function, context, observe));
+        if plain.is_some_and(|plain| short_runs::graft(function, plain, context)) {
+            settle("short-runs", function, context, observe);
+        }
     }
     run(classic::LATE_STAGES, function, context, observe);
 }

@@ -7,6 +7,7 @@ pub mod nest;
 pub mod overlap;
 pub mod pack;
 pub mod recurrence;
+pub mod short_runs;
 pub mod ssa;
 pub mod vector;
 
@@ -29,7 +30,7 @@ pub fn techniques() -> impl Iterator<Item = &'static Technique> {
         recurrence::TECHNIQUES,
         nest::TECHNIQUES,
         vector::TECHNIQUES,
-        &[pack::TECHNIQUE],
+        &[pack::TECHNIQUE, short_runs::TECHNIQUE],
         vector::recurrences::TECHNIQUES,
     ]
     .into_iter()

@@ -46,6 +46,7 @@ impl Jump {
 #[derive(Default)]
 struct Piece {
     source: usize,
+    frameless: bool,
     encoder: Encoder,
     unwind: Vec<(usize, Unwind)>,
     locs: Vec<(usize, Loc)>,
@@ -59,7 +60,7 @@ pub fn emit(function: &Function, nesting: &Nesting, order: &[usize], frame: &Fra
     order.iter().enumerate().for_each(|(position, &block)| positions[block] = position);
     let mut pieces: Vec<Piece> = Vec::with_capacity(order.len());
     for (position, block) in order.iter().map(|&block| &function.blocks[block]).enumerate() {
-        let mut piece = Piece { source: block.position, ..Piece::default() };
+        let mut piece = Piece { source: block.position, frameless: block.frameless, ..Piece::default() };
         block.insts.iter().for_each(|inst| piece.inst(inst, frame));
         let target = |index: usize| positions[block.successors[index]];
         let jumps = match block.exit() {
@@ -133,7 +134,9 @@ impl Piece {
                     self.encoder.constant(to, inst.immediate as u64);
                 }
             }
-            Action::Entry => self.sequence(frame.prologue()),
+            Action::Prologue => self.sequence(frame.prologue()),
+            Action::Return if self.frameless => self.encoder.inst(form::RET, inst, None),
+            Action::TailCall(callee) if self.frameless => self.encoder.tail_call(Anchor::Callee(callee)),
             Action::Call(Some(callee)) => self.encoder.call(Anchor::Callee(callee)),
             Action::Call(None) => self.encoder.inst(form::CALL, inst, rm),
             Action::Dispatch => self.encoder.inst(form::JMP, inst, rm),
@@ -147,7 +150,7 @@ impl Piece {
                 self.note(Unwind::Restore);
             }
             Action::Trap => self.encoder.inst(form::UD2, inst, None),
-            Action::Jump | Action::Branch(_) => {}
+            Action::Entry | Action::Jump | Action::Branch(_) => {}
         }
     }
 }

@@ -3,13 +3,16 @@
 //! regalloc2 weighs a value over its whole life, and so may split a long-lived one in the middle of a loop. A copy that
 //! lives just as long as the loop is weighed by the loop alone. Copies cost moves too, so they are only a second try.
 
+use std::ops::Range;
+
 use regalloc2::VReg;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use super::allocate::allocate;
 use super::mir::{Action, Block, Function, Inst, Reg};
 use super::moves;
 use super::nesting::{Loop, Nesting};
+use crate::ir::Type;
 
 /// A function with more instructions gets one try.
 const LARGEST_RETRIED: usize = 6000;
@@ -61,29 +64,40 @@ fn cost(function: &Function, nesting: &Nesting) -> f64 {
 
 /// Gives a loop its own copies of the values that enter it, made in the block `before`.
 fn isolate(function: &mut Function, inner: &Loop, before: usize) {
-    let Function { blocks, registers, .. } = function;
-    let mut own: FxHashSet<VReg> = FxHashSet::default();
-    for block in &blocks[inner.span.clone()] {
-        let results = block.insts.iter().flat_map(Inst::regs).filter(|reg| reg.is_written());
-        own.extend(results.map(|reg| reg.request.vreg()).chain(block.params.iter().copied()));
-    }
-    let mut code = Vec::new();
-    let mut copy = |value: VReg| {
-        let (ty, copy) = (registers[value.vreg()], VReg::new(registers.len(), value.class()));
-        registers.push(ty);
-        let inst = Inst::from(Action::Move).reg(Reg::write(copy)).rm(Reg::read_anywhere(value));
-        code.push(inst.immediate(ty.bytes().max(8).into()));
-        copy
-    };
-    let mut copies: FxHashMap<VReg, VReg> = FxHashMap::default();
-    let regs = blocks[inner.span.clone()].iter_mut().flat_map(|block| &mut block.insts).flat_map(Inst::regs_mut);
-    for reg in regs.filter(|reg| reg.home.is_none() && !own.contains(&reg.request.vreg())) {
-        let request = reg.request;
-        let value = *copies.entry(request.vreg()).or_insert_with(|| copy(request.vreg()));
-        reg.request = regalloc2::Operand::new(value, request.constraint(), request.kind(), request.pos());
-    }
-    let Block { insts, arguments, .. } = &mut blocks[before];
-    arguments.iter_mut().for_each(|argument| *argument = copy(*argument));
+    let mut code = copy_inputs(function, inner.span.clone(), false);
+    let Block { insts, arguments, .. } = &mut function.blocks[before];
+    arguments.iter_mut().for_each(|argument| *argument = copy(*argument, &mut function.registers, &mut code));
     let (end, loc) = (insts.len() - 1, insts[insts.len() - 1].loc);
     insts.splice(end..end, code.into_iter().map(|inst| Inst { loc, ..inst }));
+}
+
+/// Makes the instructions in the blocks `span`, and their `jumps` on request, read copies of the values from elsewhere.
+/// Returns the code that makes those.
+pub fn copy_inputs(function: &mut Function, span: Range<usize>, jumps: bool) -> Vec<Inst> {
+    let Function { blocks, registers, .. } = function;
+    let mut names: FxHashMap<VReg, VReg> = FxHashMap::default();
+    for block in &blocks[span.clone()] {
+        let results = block.insts.iter().flat_map(Inst::regs).filter(|reg| reg.is_written());
+        let own = results.map(|reg| reg.request.vreg()).chain(block.params.iter().copied());
+        names.extend(own.map(|value| (value, value)));
+    }
+    let mut code = Vec::new();
+    let mut rename = |value: VReg| *names.entry(value).or_insert_with(|| copy(value, registers, &mut code));
+    for block in &mut blocks[span] {
+        for reg in block.insts.iter_mut().flat_map(Inst::regs_mut).filter(|reg| reg.home.is_none()) {
+            let request = reg.request;
+            reg.request =
+                regalloc2::Operand::new(rename(request.vreg()), request.constraint(), request.kind(), request.pos());
+        }
+        block.arguments.iter_mut().filter(|_| jumps).for_each(|argument| *argument = rename(*argument));
+    }
+    code
+}
+
+fn copy(value: VReg, registers: &mut Vec<Type>, code: &mut Vec<Inst>) -> VReg {
+    let (ty, copy) = (registers[value.vreg()], VReg::new(registers.len(), value.class()));
+    registers.push(ty);
+    let inst = Inst::from(Action::Move).reg(Reg::write(copy)).rm(Reg::read_anywhere(value));
+    code.push(inst.immediate(ty.bytes().max(8).into()));
+    copy
 }

@@ -19,7 +19,7 @@ pub fn arrange(function: &mut Function, nesting: &Nesting) -> Vec<usize> {
         turn(&function.blocks, &mut order[enclosing.span.clone()], enclosing, |block| kept[block], is_own);
     }
     order.retain(|&block| kept[block]);
-    order.sort_by_key(|&block| function.blocks[block].cold);
+    order.sort_by_key(|&block| (!function.blocks[block].frameless, function.blocks[block].cold));
     let order = copy_tails(function, nesting, &order);
     copy_latches(function, nesting, &order)
 }
@@ -91,7 +91,7 @@ fn copy_tails(function: &mut Function, nesting: &Nesting, order: &[usize]) -> Ve
         let enclosing = nesting.loop_of(nesting.order[block]).filter(|_| !blocks[block].cold);
         let dispatch = enclosing.and_then(|enclosing| way_to_dispatch(blocks, target, enclosing, DISPATCH_TAIL));
         let ends = match blocks[target].exit() {
-            Action::Return => !has_epilogue,
+            Action::Return => !has_epilogue || blocks[target].frameless,
             Action::Branch(_) => enclosing.is_some_and(|enclosing| {
                 let goes_back = |&next: &usize| enclosing.span.contains(&next) && positions[next] <= positions[block];
                 positions[target] > positions[block] && blocks[target].successors.iter().any(goes_back)

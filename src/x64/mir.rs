@@ -178,6 +178,8 @@ pub enum Action {
     Constant,
     /// Defines the parameters.
     Entry,
+    /// Sets up the frame.
+    Prologue,
     /// Calls a symbol, or else `rm`.
     Call(Option<SymbolId>),
     Jump,
@@ -358,6 +360,8 @@ pub struct Block {
     /// What a jump gives the parameters of its target.
     pub arguments: Vec<VReg>,
     pub cold: bool,
+    /// It runs without the prologue.
+    pub frameless: bool,
 }
 
 impl Block {

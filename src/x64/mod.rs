@@ -20,6 +20,7 @@ mod mir;
 mod moves;
 mod nesting;
 mod peephole;
+mod prologue;
 mod schedule;
 mod select;
 #[cfg(test)]
@@ -92,8 +93,10 @@ fn translate(mut function: Function, direct: &[bool]) -> Option<Translation> {
     let mut machine = select::select(&function, &nesting, direct);
     peephole::share_comparisons(&mut machine);
     peephole::use_carries(&mut machine);
+    prologue::separate_versions(&mut machine, &nesting);
     let mut machine = isolate::allocate_well(machine, &nesting);
     peephole::polish(&mut machine);
+    prologue::place(&mut machine);
     let order = layout::arrange(&mut machine, &nesting);
     let code = emit::emit(&machine, &nesting, &order, &Frame::new(&machine)?);
 

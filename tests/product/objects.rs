@@ -42,7 +42,7 @@ fn a_backtrace_passes_through_every_kind_of_frame() {
         int show(void *);
         APART int with_alloca(int n) { return n + show(__builtin_alloca(n)); }
         APART int with_locals(int n) { char b[500]; if (n == 1) return show(b) + n; return with_alloca(n) * n; }
-        APART int with_saved(int a, int b, int c) { return with_locals(a) * a + b * c; }";
+        APART int with_saved(int a, int b, int c) { if (a < 0) return b; return with_locals(a) * a + b * c; }";
     let driver = "#include <execinfo.h>
         int with_saved(int, int, int);
         int show(void *p) { void *frames[16]; backtrace_symbols_fd(frames, backtrace(frames, 16), 1); return 0; }
@@ -52,6 +52,14 @@ fn a_backtrace_passes_through_every_kind_of_frame() {
     let trace = tool(&program, &[]);
     let names: Vec<&str> = trace.lines().filter_map(|line| line.split(['(', '+']).nth(1)).take(5).collect();
     assert_eq!(names, ["show", "with_alloca", "with_locals", "with_saved", "main"], "{trace}");
+}
+
+#[test]
+fn a_side_that_needs_no_frame_returns_before_the_prologue() {
+    let scratch = Scratch::default();
+    let source = "long other(long); long f(long n, long k) { if (n < 2) return n * k; return other(n) * k + n; }";
+    let listing = loopsat(["opt", &scratch.write("unit.c", source), "--emit", "asm", "-q"]).succeeds();
+    assert!(listing.find("ret").unwrap() < listing.find("push").unwrap(), "{listing}");
 }
 
 #[test]

@@ -29,3 +29,10 @@ long long letters(const char *text, int n) {
         hash = (hash * 31 + (text[i] - 'a' + 1)) % 1000000009;
     return hash;
 }
+
+int digits(const unsigned char *text, int n, int modulus) {
+    int rest = 0;
+    for (int i = 0; i < n; i++)
+        rest = (rest * 10 + text[i] - '0') % modulus;
+    return rest;
+}

@@ -108,6 +108,9 @@ pub const EARLY_STAGES: &[Stage] = &[
     Stage { name: "delete", run: delete::run },
 ];
 
+/// After the transforms of recurrences, which want to see the loops that only compute.
+pub const UNROLLING_STAGES: &[Stage] = &[Stage { name: "unroll-inner", run: unroll::inner }];
+
 /// After the transforms of nests, which want to see every access, and before the vectorizer.
 pub const MIDDLE_STAGES: &[Stage] =
     &[Stage { name: "test-rows", run: hoist::tested::late }, Stage { name: "carry", run: carry::run }];
@@ -137,7 +140,7 @@ pub const FINAL_STAGES: &[Stage] = &[
 /// Takes any valid function through these stages and no others.
 pub fn run_alone(function: &mut Function, context: &mut Context) {
     tidy::settle(function, context);
-    for stage in [EARLY_STAGES, MIDDLE_STAGES, LATE_STAGES, FINAL_STAGES].concat() {
+    for stage in [EARLY_STAGES, UNROLLING_STAGES, MIDDLE_STAGES, LATE_STAGES, FINAL_STAGES].concat() {
         repeat(function, context, 1, &[stage.run]);
     }
 }

@@ -54,6 +54,14 @@ pub fn early(function: &mut Function, context: &mut Context) -> bool {
     })
 }
 
+/// Takes the inner loops that only compute and have no closed form, so that the loop around them may fill a vector.
+pub fn inner(function: &mut Function, context: &mut Context) -> bool {
+    fully(function, context, |function, _, natural, _| {
+        let only_computes = body(function, natural).all(|(_, inst)| inst.op().is_some());
+        only_computes && natural.parent.is_some() && natural.mark(function).role == Role::Main
+    })
+}
+
 pub fn late(function: &mut Function, context: &mut Context) -> bool {
     fully(function, context, |function, _, natural, _| natural.mark(function).role != Role::Fallback)
 }

@@ -13,6 +13,8 @@ mod polynomial;
 mod shortcut;
 mod wraps;
 
+pub use shortcut::seems_long;
+
 use super::{Stage, canonicalize, classic};
 use crate::analysis::{Evolution, LoopId, Structure};
 use crate::context::{Context, Technique};
@@ -33,6 +35,10 @@ pub const TECHNIQUES: &[Technique] = &[
     wraps::COUNTERS,
     divisors::TECHNIQUE,
 ];
+
+/// Those that a few iterations do not pay for.
+pub const WITH_SET_UP: &[Technique] =
+    &[linear::TECHNIQUE, modular::STEPS, modular::LEAPS, modular::SUMS, bits::JUMP, wraps::SPLIT, wraps::COUNTERS];
 
 macro_rules! stage {
     ($technique:expr, $attempt:expr) => {

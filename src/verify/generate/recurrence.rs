@@ -186,7 +186,7 @@ fn modular(k: &mut Kernel) {
         let widened = k.pick(&["x", "(unsigned long)x", "(long)x"]);
         match k.between(0, 6) {
             5 => emit!(k, "x = ({widened} + {}) % {m};", k.pick(&["b", "a[i]", "a[i] * b", "i"])),
-            6 => emit!(k, "x = ({widened} * 31 + (a[i] - {})) % {m};", k.between(-2, 2)),
+            6 => emit!(k, "x = ({widened} * 31 + {}) % {m};", k.pick(&["(a[i] - 1)", "a[i] - 2", "a[i] + 1"])),
             0 => emit!(k, "x = {widened} * b % {m};"),
             1 => emit!(k, "x = ({widened} * 48271 + b) % {m};"),
             2 => emit!(k, "{ty} next = (x + 2 * y) % {m};\nx = y;\ny = next;"),

@@ -78,6 +78,7 @@ impl<'a> Selector<'a> {
         (self.block, self.stretch, self.loc) = (id, self.survey.last_stretch[id.index()], source.terminator.loc);
         let params = source.params.iter().map(|&param| self.vreg(param)).collect();
         let mut block = mir::Block {
+            frameless: false,
             position: self.nesting.position(id),
             params,
             cold: self.nesting.is_cold(id),

@@ -106,6 +106,20 @@ struct Reader<'a> {
 }
 
 impl Reader<'_> {
+    fn take(&mut self, datum: Datum) -> Option<Term> {
+        (*self.datum.get_or_insert_with(|| datum.clone()) == datum).then_some(Term::Datum)
+    }
+
+    /// Reads `rest + text[i] - '0'` as `rest + (text[i] - '0')`, in which no part is negative.
+    fn offset_datum(&self, operand: Operand) -> Option<(Operand, Datum)> {
+        let (Op::Add, &[sum, Operand::Const(offset)]) = self.algebra.operation(operand)? else { return None };
+        let (Op::Add, &[a, b]) = self.algebra.operation(sum).filter(|_| offset.signed() < 0)? else { return None };
+        let (rest, mut datum) =
+            [(a, b), (b, a)].into_iter().find_map(|(rest, it)| Some((rest, Datum::of(self.algebra, it)?)))?;
+        datum.steps.push((Op::Add, offset.ty, Some(offset)));
+        Some((rest, datum))
+    }
+
     fn read(&mut self, operand: Operand) -> Option<Term> {
         let Algebra { function, evolution, id } = self.algebra;
         let ty = Some(function.type_of(operand)).filter(|ty| ty.is_int() && !ty.is_vector())?;
@@ -117,7 +131,11 @@ impl Reader<'_> {
             return Some(Term::State(index));
         }
         if let Some(datum) = Datum::of(self.algebra, operand) {
-            return (*self.datum.get_or_insert_with(|| datum.clone()) == datum).then_some(Term::Datum);
+            return self.take(datum);
+        }
+        if let Some((rest, datum)) = self.offset_datum(operand) {
+            let sum = Term::Sum(Box::new(self.read(rest)?), Box::new(self.take(datum)?));
+            return Some(Term::Limited(Box::new(sum), ty.mask()));
         }
         let inst = evolution.structure.definitions.inst(function, operand)?;
         let (op, first) = (inst.op()?, inst.operands[0]);
