@@ -47,6 +47,12 @@ fn aliasing(k: &mut Kernel) {
             let offset = k.pick(&["", "", "", " + 1", " + 2", " + 8"]);
             places.push(k.pick(&arrays).at(format!("{i}{offset}")));
         }
+        if k.chance(30) {
+            // An index that wraps round to where the plain one is.
+            let (array, wrapped) =
+                (k.pick(&arrays), k.pick(&["(unsigned char)(i + 256)", "(unsigned short)(i - 65536)"]));
+            places = vec![array.at(i), array.at(wrapped)];
+        }
         traffic(k, &places, &total);
     });
     if k.chance(40) {
@@ -66,7 +72,8 @@ fn objects(k: &mut Kernel) {
     k.prelude(&format!(
         "{storage}{ty} single = {first};\n{ty} many[8] = {{1, {second}, 3}};\n{ty} *held;
         static const {ty} table[4] = {{{second}, 7, {first}, 2}};
-        static {inlining}void touch(void) {{\n*held ^= 5;\nmany[1] ^= single;\n}}"
+        static {inlining}void touch(void) {{\n*held ^= 5;\nmany[1] ^= single;\n}}
+        static __attribute__((noinline)) {ty} poke({ty} *p) {{\nmany[2] = 1;\n*p ^= 6;\nreturn many[2];\n}}"
     ));
     emit!(k, "{ty} near[4] = {{{first}, 2}};\n{ty} alone = 9;");
     let targets = ["a", "&alone", "near + 1", "many + 2", "&near[which]"];
@@ -78,7 +85,7 @@ fn objects(k: &mut Kernel) {
         let places: Vec<Expr> = (0..4).map(|_| Expr::new(k.pick(&all), ty)).collect();
         traffic(k, &places, &total);
         if k.chance(50) {
-            k.lines("touch();");
+            emit!(k, "{};", k.pick(&["touch()", "touch()", "total += poke(p)", "total += poke(many + 2)"]));
             traffic(k, &places, &total);
         }
         emit!(k, "total += table[{}];", k.pick(&["i & 3", "2", "which"]));
@@ -130,11 +137,18 @@ fn copies(k: &mut Kernel) {
     let ty = k.int_type();
     let (a, b) = (k.array("a", ty, Values::Any), k.array("b", ty, Values::Any));
     let total = k.local("total", CType::U64, 0);
-    emit!(k, "{ty} near[40] = {{{}, 2}};", k.constant(ty));
+    emit!(k, "{ty} near[40] = {{{}, 2}};\nunsigned long size;", k.constant(ty));
     k.upward("i", &n, |k, i| {
         for _ in 0..k.between(1, 2) {
             let size =
                 if k.chance(15) { i.to_string() } else { k.pick(&[1, 2, 3, 4, 7, 8, 12, 16, 24, 31, 32]).to_string() };
+            // The front end expands a constant by itself, and leaves a variable to the optimizer.
+            let size = if k.chance(30) {
+                emit!(k, "size = {size};");
+                "size".to_owned()
+            } else {
+                size
+            };
             let (outer, inner) = (k.pick(&["a", "a + i", "b + i"]), k.pick(&["near", "near + 1"]));
             match k.between(0, 3) {
                 0 => emit!(k, "__builtin_memcpy({inner}, {outer}, {size});"),

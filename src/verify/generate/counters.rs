@@ -41,12 +41,11 @@ fn trip_counts(k: &mut Kernel) {
         3 if !ty.signed && ty.bits() < 64 => half - 30,
         _ => lowest + below,
     };
-    let first = k.scalar("first", ty, Values::Between(low, low + 60));
-    let last = if k.chance(25) {
-        Expr::literal(ty, (low + k.between(0, 60)) as u64)
-    } else {
-        k.scalar("last", ty, Values::Between(low, low + 60))
-    };
+    let constants = k.pick(&[0, 0, 0, 0, 1, 2]);
+    let [last, first] = [("last", 0), ("first", 1)].map(|(name, rank)| match rank < constants {
+        true => Expr::literal(ty, (low + k.between(0, 60)) as u64),
+        false => k.scalar(name, ty, Values::Between(low, low + 60)),
+    });
     let step = if k.chance(20) { k.scalar("step", ty, Values::Between(1, step)) } else { Expr::int(step) };
     start(k);
     let i = k.local("i", ty, first);
@@ -71,7 +70,7 @@ fn wrapping(k: &mut Kernel) {
     let first = k.scalar("first", ty, Values::Between(edge - 50, edge - 1));
     let n = k.count("n", 90);
     start(k);
-    let (i, step) = (k.local("i", ty, first), k.pick(&[1, 1, 3, 5]));
+    let (i, step) = (k.local("i", ty, first), k.pick(&[1, 1, 3, 5, if ty == CType::U32 { 0x4000_0001 } else { 7 }]));
     match k.between(0, 3) {
         0 => emit!(k, "for (; i != ({ty})(first + {step}u * ({n} > 0 ? {n} : 0)); i += {step}) {{"),
         1 => emit!(k, "for (; i >= first; i += {step}) {{"),

@@ -45,7 +45,8 @@ fn divisors(k: &mut Kernel) {
     k.counted("i", &n, |k, i| {
         let dividend = k.pick(&["a[i]", "a[i]", "a[i]", "(unsigned long)a[i] * a[i + 1]", "(long)a[i] * a[i + 1]"]);
         let result = format!("{dividend} {}", k.pick(&["/ d", "% d", "% d == 0", "% d != 0"]));
-        match k.between(0, 5) {
+        match k.between(0, 6) {
+            6 => emit!(k, "total = {result} ? total * 3 : total ^ 5;"),
             0 => emit!(k, "total += {result};"),
             1 => emit!(k, "if ({d} != 0) {} = {result};", a.at(i)),
             2 => emit!(k, "total = total * 3 ^ {result};\nif ({} == 1) break;", a.at(i)),

@@ -32,7 +32,7 @@ fn expressions<'a>(k: &mut Kernel<'a>, some_type: fn(&mut Kernel<'a>) -> CType) 
     });
 }
 
-/// Multiplication, division and remainder by constants.
+/// Multiplication, division, remainder and shifts by constants.
 fn constant_operands(k: &mut Kernel) {
     let ty = k.int_type();
     let n = k.count("n", 40);
@@ -41,7 +41,11 @@ fn constant_operands(k: &mut Kernel) {
     k.upward("i", &n, |k, i| {
         for slot in 0..k.between(1, 4) {
             let (x, c) = (a.at(i), k.divisor(ty));
-            let value = match k.between(0, 7) {
+            let value = match k.between(0, 8) {
+                8 => {
+                    let (width, first) = (i64::from(ty.promoted().bits()), k.between(2, 30));
+                    format!("{x} >> {first} >> {}", width - first + k.between(-1, 1))
+                }
                 0 | 1 => format!("{x} / {c}"),
                 2 => format!("{x} % {c}"),
                 3 => format!("{x} % {c} {} {}", k.pick(&["==", "!="]), k.pick(&[0, 0, 1])),

@@ -164,11 +164,13 @@ fn reductions(k: &mut Kernel) {
     k.scalar_operators = false;
     let n = k.count("n", 200);
     let element = k.int_type();
-    let (a, b) = (k.array("a", element, Values::Any), k.array("b", element, Values::Any));
+    // Data on one side of zero show a lane that starts at the wrong identity.
+    let values = k.pick(&[Values::Any, Values::Any, Values::Between(-99, -1), Values::Between(1, 99)]);
+    let (a, b) = (k.array("a", element, values), k.array("b", element, values));
     let totals: Vec<Expr> = (0..k.between(1, 2))
         .map(|_| {
             let (name, ty) = (k.fresh("total"), k.int_type());
-            let initial = k.constant(ty);
+            let initial = if k.chance(50) { a.at(0) } else { k.constant(ty) };
             k.local(&name, ty, initial)
         })
         .collect();
