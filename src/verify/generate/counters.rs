@@ -70,9 +70,12 @@ fn wrapping(k: &mut Kernel) {
     let first = k.scalar("first", ty, Values::Between(edge - 50, edge - 1));
     let n = k.count("n", 90);
     start(k);
-    let (i, step) = (k.local("i", ty, first), k.pick(&[1, 1, 3, 5, if ty == CType::U32 { 0x4000_0001 } else { 7 }]));
+    let laps = ty == CType::U32 && k.chance(40);
+    let (i, step) = (k.local("i", ty, first), if laps { 0x4000_0001 } else { k.pick(&[1, 1, 3, 5]) });
     match k.between(0, 3) {
-        0 => emit!(k, "for (; i != ({ty})(first + {step}u * ({n} > 0 ? {n} : 0)); i += {step}) {{"),
+        choice if choice == 0 || laps => {
+            emit!(k, "for (; i != ({ty})(first + {step}u * ({n} > 0 ? {n} : 0)); i += {step}) {{")
+        }
         1 => emit!(k, "for (; i >= first; i += {step}) {{"),
         _ => emit!(k, "for ({} j = 0; j < {n}; j++, i += {step}) {{", n.ty),
     }
@@ -121,7 +124,7 @@ fn constant_trips(k: &mut Kernel) {
     let (a, b) = (k.array("a", ty, Values::Any), k.array("b", ty, Values::Any));
     let total = k.local("total", ty, 1);
     let count = Expr::int(k.pick(&[0, 1, 2, 3, 4, 5, 7, 8, 9, 15, 16, 17, 31, 32, 33, 64, 65]));
-    k.counted("i", &count, |k, i| {
+    let body = |k: &mut Kernel, i: &Expr| {
         let leaves = [a.at(i), b.at(i), i.clone(), total.clone()];
         if k.chance(20) {
             emit!(k, "if ({}) break;", k.condition(&leaves, 0));
@@ -131,5 +134,13 @@ fn constant_trips(k: &mut Kernel) {
         }
         let term = k.expression(ty, &leaves[..3], 1);
         emit!(k, "total = {};", k.binary(&total, "+", &term));
-    });
+    };
+    if k.chance(25) {
+        let step = k.between(2, 5);
+        emit!(k, "for (int i = 0; i <= {}; i += {step}) {{", step * k.between(0, 9) + k.between(0, 1));
+        body(k, &Expr::new("i", CType::I32));
+        k.lines("}");
+    } else {
+        k.counted("i", &count, body);
+    }
 }

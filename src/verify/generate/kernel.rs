@@ -226,7 +226,10 @@ impl<'a> Kernel<'a> {
             10 if ty.signed => emit!(self, "for ({ty} {name} = {count} - 1; {name} >= 0; {name}--) {{"),
             11 => emit!(self, "for ({ty} {name} = {count}; {name}-- > 0;) {{"),
             12 => emit!(self, "for ({ty} {name} = {}; {name} < {count}; {name}++) {{", self.between(1, 3)),
-            13 => emit!(self, "for ({ty} {name} = 0; {name} < {count}; {name} += {}) {{", self.between(2, 4)),
+            13 => {
+                let (test, step) = (self.pick(&["<", "<="]), self.between(2, 4));
+                emit!(self, "for ({ty} {name} = 0; {name} {test} {count}; {name} += {step}) {{")
+            }
             _ => return self.upward(name, count, body),
         }
         body(self, &Expr { text: name.to_owned(), ..count.clone() });
