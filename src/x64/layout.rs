@@ -1,6 +1,6 @@
 //! The order of the blocks in memory, chosen so that the likely paths take few jumps.
 
-use super::mir::{Action, Block, Function};
+use super::mir::{Action, Block, Function, Inst};
 use super::nesting::{Loop, Nesting};
 
 /// The most instructions that are copied to save a jump to the end of a loop, or to a return.
@@ -31,7 +31,9 @@ fn set_bypasses_aside(function: &mut Function, nesting: &Nesting) {
         let &[a, b] = &function.blocks[from].successors[..] else { continue };
         let only_moves = |block: usize| {
             let (last, rest) = function.blocks[block].insts.split_last().expect("a block has a terminator");
-            last.action == Action::Jump && rest.iter().all(|inst| inst.reads() == 0 || inst.action == Action::Move)
+            let is_move =
+                |inst: &Inst| inst.action == Action::Move || (inst.reads() == 0 && inst.action != Action::Prologue);
+            last.action == Action::Jump && rest.iter().all(is_move)
         };
         let next = |block: usize| function.blocks[block].successors[0];
         let enters_loop = |block: usize| matches!(function.blocks[block].successors[..], [header] if header > block && nesting.is_header(header));

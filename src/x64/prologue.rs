@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::abi::CALLEE_SAVED;
 use super::isolate::copy_inputs;
-use super::mir::{Action, Base, Function, Inst, Mem, Reg, Rm};
+use super::mir::{Action, Base, Function, Inst, Mem, RSP, Reg, Rm};
 use super::nesting::Nesting;
 
 /// How many of the first blocks may hold the branch.
@@ -46,7 +46,7 @@ pub fn separate_versions(function: &mut Function, nesting: &Nesting) {
 
 /// After allocation: adds the prologue, and marks the blocks that run without it.
 pub fn place(function: &mut Function) {
-    let saved = CALLEE_SAVED.into_iter().fold(0, |set, register| set | Reg::physical(register).bit());
+    let saved = CALLEE_SAVED.into_iter().chain([RSP]).fold(0, |set, register| set | Reg::physical(register).bit());
     let needs_frame = |inst: &Inst| {
         matches!(inst.action, Action::Call(_))
             || matches!(inst.rm, Some(Rm::Mem(Mem { base: Base::Frame(_), .. })))

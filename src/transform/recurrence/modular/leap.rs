@@ -6,7 +6,7 @@
 use super::term::{System, Writer, modulo, number};
 use crate::analysis::{Evolution, LoopId};
 use crate::context::{Context, Technique};
-use crate::ir::{Builder, Edge, Function, LoopMark, Operand, Role};
+use crate::ir::{Edge, Function, Inst, LoopMark, Op, Operand, Role};
 use crate::transform::edit::clone_blocks;
 use crate::transform::recurrence::algebra::Algebra;
 use crate::transform::recurrence::matrix::{Matrix, dot};
@@ -48,22 +48,22 @@ pub fn leap(function: &mut Function, evolution: &Evolution, id: LoopId, _: &mut 
     let square = |power: Matrix, _| power.times(&mut builder, &power).reduced(&mut builder, reduce);
     let leap = (0..QUEUE.ilog2()).fold(matrix.clone(), square);
 
-    let copies = clone_blocks(builder.function, &natural.blocks);
-    let block = copies[&evolution.structure.definitions.block(remainder)];
-    for inst in std::mem::take(&mut builder.function.blocks[block].insts) {
-        if inst.results[..] != [remainder] {
-            builder.function.blocks[block].insts.push(inst);
-            continue;
-        }
-        let mut builder = Builder::new(builder.function, block, inst.loc);
-        let first = Operand::from(queue[0]);
-        let value = builder.resize(first, builder.type_of(remainder.into()), false);
-        builder.assign(remainder, value);
-        let sum = dot(&mut builder, &leap.0[0], &[first, number(1)]);
-        let last = reduce(&mut builder, sum);
-        queue.windows(2).for_each(|pair| builder.assign(pair[0], pair[1].into()));
-        builder.assign(queue[QUEUE - 1], last);
+    let (ready, copies) = (builder.block, clone_blocks(builder.function, &natural.blocks));
+    // The header moves the queue on, since it alone is sure to run just once in an iteration.
+    builder.block = copies[&natural.header];
+    let rest = std::mem::take(&mut builder.function.blocks[builder.block].insts);
+    let first = Operand::from(variable(&mut builder, queue[0].into()));
+    let value = builder.resize(first, builder.type_of(remainder.into()), false);
+    let sum = dot(&mut builder, &leap.0[0], &[first, number(1)]);
+    let last = reduce(&mut builder, sum);
+    queue.windows(2).for_each(|pair| builder.assign(pair[0], pair[1].into()));
+    builder.assign(queue[QUEUE - 1], last);
+    builder.function.blocks[builder.block].insts.extend(rest);
+    let insts = &mut builder.function.blocks[copies[&evolution.structure.definitions.block(remainder)]].insts;
+    for inst in insts.iter_mut().filter(|inst| inst.results[..] == [remainder]) {
+        *inst = Inst::compute(Op::Copy, remainder, &[value], inst.loc);
     }
+    builder.block = ready;
     let twin = Edge { target: copies[&natural.header], ..natural.entries[0].get(builder.function).clone() };
     shortcut.close(builder, twin, BREAK_EVEN);
     // The loop still has all the work when the numbers are too large.
