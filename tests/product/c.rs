@@ -86,3 +86,14 @@ fn nesting_and_size_have_limits() {
     compile("char a[] = {[1L << 40] = 1};").fails(1, "larger than 1 GiB");
     compile("char a[] = {[0 ... 1L << 40] = 1};").fails(1, "values in `...` ranges");
 }
+
+#[test]
+fn of_very_many_loops_the_deepest_are_transformed() {
+    let scratch = Scratch::default();
+    let plain = "for (int i = 0; i < n; i++) f();\n".repeat(200);
+    let nest = "for (int i = 0; i < n; i++)\nfor (int j = 0; j < n; j++) a[i * n + j]++;";
+    let source = scratch.write("many.c", format!("void f(void); void many(int *a, int n) {{\n{plain}{nest} }}"));
+    let report = loopsat(["opt", &source]).succeeds();
+    assert_eq!(report.matches("the function has more than 200 loops").count(), 2, "{report}");
+    assert!(report.split("many.c:202:").nth(1).unwrap().contains("vectorized"), "{report}");
+}

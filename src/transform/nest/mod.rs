@@ -49,6 +49,7 @@ pub const STAGES: &[Stage] = &[Stage { name: "nest", run }];
 
 /// The instructions in a nest that is looked at.
 const LARGEST_NEST: usize = 1000;
+const DEEPEST_NEST: u32 = 16;
 /// The instructions that plans may add to one function.
 const MOST_GROWTH: usize = 6000;
 /// The model is rough, so a plan has to promise this speed-up.
@@ -91,8 +92,12 @@ fn run(function: &mut Function, context: &mut Context) -> bool {
             continue;
         }
         let size: usize = natural.blocks.iter().map(|&block| function.blocks[block].insts.len()).sum();
-        let lifted =
-            if size <= LARGEST_NEST { lift::lift(source, root, &mut counters) } else { Err("it is too large".into()) };
+        let is_shallow = natural.blocks.iter().all(|&block| loops.depth(block) < natural.depth + DEEPEST_NEST);
+        let lifted = if size <= LARGEST_NEST && is_shallow {
+            lift::lift(source, root, &mut counters)
+        } else {
+            Err("it is too large".into())
+        };
         match lifted {
             Ok(nest) => {
                 if let Some(plan) = choose(&nest, &mut counters, context).filter(|plan| plan.size <= room) {
