@@ -95,5 +95,5 @@ fn of_very_many_loops_the_deepest_are_transformed() {
     let source = scratch.write("many.c", format!("void f(void); void many(int *a, int n) {{\n{plain}{nest} }}"));
     let report = loopsat(["opt", &source]).succeeds();
     assert_eq!(report.matches("the function has more than 200 loops").count(), 2, "{report}");
-    assert!(report.split("many.c:202:").nth(1).unwrap().contains("vectorized"), "{report}");
+    assert!(report.split("many.c:202:").nth(1).unwrap().contains("lanes"), "{report}");
 }

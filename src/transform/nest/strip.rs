@@ -173,7 +173,9 @@ impl Miner<'_> {
                 }
             }
         }
+        // Lanes that all write one cell have no vector form, yet are legal where their statement never runs.
         let lanes = Lanes::of(&parts[1], point)
+            .filter(|_| tree::statements(&parts[1]).into_iter().all(|it| it.target.depends_on(point)))
             .filter(|_| self.around.may_run_in_lockstep(&self.points, &parts[1], true).is_ok());
         if lanes.is_none() {
             self.around.may_run_in_lockstep(&self.points, &parts[1], false)?;
