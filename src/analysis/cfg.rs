@@ -39,6 +39,10 @@ impl Cfg {
         &self.predecessors[block.index()]
     }
 
+    pub fn is_reachable(&self, block: BlockId) -> bool {
+        block == BlockId::ENTRY || !self.predecessors(block).is_empty()
+    }
+
     /// The reachable blocks in reverse postorder, so each comes after its dominators.
     pub fn order(&self) -> &[BlockId] {
         &self.order

@@ -5,7 +5,7 @@ use std::process::ExitCode;
 
 use super::explore::Subject;
 use super::{Outcome, output};
-use crate::explore::Account;
+use crate::explore::{self, Account};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -40,7 +40,7 @@ pub fn run(args: Args) -> Outcome {
     let (session, inputs) = args.subject.open()?;
     let account = Account::new(session, args.forms.into());
     let write = |path: &Path, text: String| output::write(path, text, &inputs);
-    args.html.iter().try_for_each(|path| write(path, account.html()?))?;
+    args.html.iter().try_for_each(|path| write(path, explore::html(&account)?))?;
     args.dot.iter().try_for_each(|path| write(path, account.dot()))?;
     args.egraph_json.iter().try_for_each(|path| write(path, account.serialized()))?;
     if args.json {

@@ -76,7 +76,7 @@ impl Shell {
             file.iter().try_for_each(|(path, bytes)| output::write(path, bytes, &self.inputs))?;
             output::print(text)
         };
-        self.session.borrow_mut().run(line).and_then(deliver).inspect_err(terminal::report).is_ok()
+        explore::run(&mut self.session.borrow_mut(), line).and_then(deliver).inspect_err(terminal::report).is_ok()
     }
 }
 

@@ -14,6 +14,7 @@ use crate::egraph::RuleSet;
 use crate::egraph::rules::Rule;
 use crate::front::Source;
 use crate::transform;
+use crate::verify::computed;
 use crate::verify::rules::{self, Solver, Verdict};
 
 const EXAMPLES: &str = "\
@@ -197,7 +198,7 @@ fn check<'r>(chosen: &[&'r Rule], args: &Verification) -> Result<Vec<Checked<'r>
     let computed: Vec<&str> =
         chosen.iter().filter(|rule| rule.equation.is_none()).map(|rule| rule.name.as_str()).collect();
     let bar = ProgressBar::new(chosen.len() as u64);
-    let verdicts = rules::check_computed(&computed, PROGRAMS * args.effort)?;
+    let verdicts = computed::check(&computed, PROGRAMS * args.effort)?;
     let checked = chosen.par_iter().with_max_len(1).map(|rule| {
         let verdict = match &rule.equation {
             Some(equation) => rules::verify(equation, solver()?.as_mut())?,

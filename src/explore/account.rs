@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
+use super::export;
 use super::forms::Form;
 use super::notation::Style;
 use super::price::Price;
@@ -13,8 +14,6 @@ use super::space::Round;
 use super::state::{Move, Site};
 use super::view::View;
 use super::why::{self, Step};
-use super::{export, page};
-use crate::diagnostic::Diagnostic;
 
 /// In a larger file, only the hottest loops are explained.
 const MOST_LOOPS: usize = 12;
@@ -115,11 +114,6 @@ impl Account {
     /// The same graph, as `egraph-serialize` reads it.
     pub fn serialized(&self) -> String {
         export::json(&self.loops[self.hottest()].chosen.space)
-    }
-
-    /// One self-contained page.
-    pub fn html(&self) -> Result<String, Diagnostic> {
-        page::render(self)
     }
 }
 

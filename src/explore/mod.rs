@@ -6,7 +6,6 @@
 mod account;
 mod commands;
 mod export;
-mod flow;
 mod forms;
 mod notation;
 mod page;
@@ -20,6 +19,7 @@ mod view;
 mod why;
 
 pub use account::Account;
-pub use commands::{Reply, completions};
+pub use commands::{Reply, completions, run};
+pub use page::render as html;
 pub use session::Session;
 pub use view::print_terms;

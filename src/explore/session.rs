@@ -3,7 +3,6 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use super::commands::{self, Effect, Reply};
 use super::state::State;
 use super::trial::Trials;
 use crate::diagnostic::Diagnostic;
@@ -13,7 +12,7 @@ use crate::pipeline::Config;
 
 pub struct Session {
     pub(super) state: State,
-    history: Vec<State>,
+    pub(super) history: Vec<State>,
     pub(super) trials: Trials,
     source: Source,
 }
@@ -28,20 +27,6 @@ impl Session {
     /// Where the focus is.
     pub fn place(&self) -> String {
         self.state.place(self.state.focus)
-    }
-
-    /// Carries out a command. If it fails, nothing has changed.
-    pub fn run(&mut self, line: &str) -> Result<Reply, Diagnostic> {
-        let (command, argument) = commands::parse(line)?;
-        let before = self.state.clone();
-        let reply = (command.run)(self, argument).inspect_err(|_| self.state = before.clone())?;
-        if command.effect != Effect::None {
-            self.state.script.push(line.to_owned());
-        }
-        if command.effect == Effect::Undoable {
-            self.history.push(before);
-        }
-        Ok(reply)
     }
 
     /// Goes back to before the last change, and gives the command that made it.

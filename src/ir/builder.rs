@@ -79,6 +79,17 @@ impl<'f> Builder<'f> {
         self.function.blocks[self.block].terminator = Terminator::jump(edge, self.loc);
     }
 
+    /// `then` if `condition` holds, and else `otherwise`.
+    pub fn choose(&mut self, condition: Operand, then: Operand, otherwise: Operand) -> Operand {
+        if then == otherwise { then } else { self.op(Op::Select, &[condition, then, otherwise]) }
+    }
+
+    /// One edge that does the work of a branch along two with the same target.
+    pub fn merge_edges(&mut self, condition: Operand, then: &Edge, otherwise: &Edge) -> Edge {
+        let pairs = then.arguments.iter().zip(&otherwise.arguments);
+        Edge { target: then.target, arguments: pairs.map(|(&a, &b)| self.choose(condition, a, b)).collect() }
+    }
+
     pub fn branch(&mut self, condition: Operand, then: impl Into<Edge>, otherwise: impl Into<Edge>) {
         self.function.blocks[self.block].terminator = Terminator::branch(condition, then, otherwise, self.loc);
     }

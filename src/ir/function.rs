@@ -186,6 +186,25 @@ impl Function {
         }
     }
 
+    /// Keeps the blocks of `order`, which no edge leaves, and numbers them by their places in it.
+    pub fn reorder_blocks(&mut self, order: &[BlockId]) {
+        let mut numbers = vec![BlockId::ENTRY; self.blocks.len()];
+        for (position, block) in order.iter().enumerate() {
+            numbers[block.index()] = BlockId::new(position);
+        }
+        self.blocks = order.iter().map(|&block| std::mem::take(&mut self.blocks[block])).collect();
+        for edge in self.blocks.iter_mut().flat_map(|block| &mut block.terminator.edges) {
+            edge.target = numbers[edge.target.index()];
+        }
+    }
+
+    /// How often each variable is read.
+    pub fn use_counts(&self) -> Vec<u32> {
+        let mut uses = vec![0; self.vars.len()];
+        self.blocks.iter().flat_map(Block::uses).filter_map(Operand::var).for_each(|var| uses[var.index()] += 1);
+        uses
+    }
+
     /// How many instructions and terminators it has.
     pub fn size(&self) -> usize {
         self.blocks.iter().map(|block| block.insts.len() + 1).sum()

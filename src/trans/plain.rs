@@ -40,13 +40,7 @@ fn remove_params(function: &mut Function) {
 
 /// Turns `t = e; x = t` into `x = e`, where `t` has no name and no other use.
 fn merge_copies(function: &mut Function) {
-    let mut uses = vec![0u32; function.vars.len()];
-    function
-        .blocks
-        .iter()
-        .flat_map(|block| block.uses())
-        .filter_map(Operand::var)
-        .for_each(|var| uses[var.index()] += 1);
+    let uses = function.use_counts();
     for block in &mut function.blocks {
         block.insts.dedup_by(|copy: &mut Inst, earlier: &mut Inst| {
             let &[temporary] = &earlier.results[..] else { return false };

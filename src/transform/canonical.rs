@@ -12,7 +12,7 @@ use crate::ir::{BlockId, Edge, Exit, Function, Terminator};
 /// - exactly the headers of loops have a mark.
 pub fn canonicalize(function: &mut Function) {
     shape_loops(function);
-    renumber_blocks(function);
+    function.reorder_blocks(Cfg::new(function).order());
     ssa::rebuild(function);
 }
 
@@ -42,17 +42,5 @@ fn funnel(function: &mut Function, edges: &[EdgeId], target: BlockId) {
     function.blocks[middle].params = params;
     for edge in edges {
         edge.get_mut(function).target = middle;
-    }
-}
-
-fn renumber_blocks(function: &mut Function) {
-    let cfg = Cfg::new(function);
-    let mut numbers = vec![BlockId::ENTRY; function.blocks.len()];
-    for (position, block) in cfg.order().iter().enumerate() {
-        numbers[block.index()] = BlockId::new(position);
-    }
-    function.blocks = cfg.order().iter().map(|&block| std::mem::take(&mut function.blocks[block])).collect();
-    for edge in function.blocks.iter_mut().flat_map(|block| &mut block.terminator.edges) {
-        edge.target = numbers[edge.target.index()];
     }
 }

@@ -2,7 +2,7 @@
 
 use regalloc2::{PReg, PRegSet, RegClass};
 
-use super::mir::{RAX, RBP, RCX, RDI, RDX, RSI, RSP, class_of, gpr, xmm};
+use super::registers::{RAX, RBP, RCX, RDI, RDX, RSI, RSP, class_of, gpr, xmm};
 use crate::ir::{Layout, SourceType, Type};
 
 /// The stack pointer is aligned to this at a call.

@@ -5,7 +5,8 @@ use regalloc2::{
 };
 
 use super::abi;
-use super::mir::{Action, Function, Inst, RBP, RSP, Reg, gpr, xmm};
+use super::mir::{Action, Function, Inst, Reg};
+use super::registers::{RBP, RSP, gpr, xmm};
 
 /// The size of regalloc2's unit of spill space.
 pub const SPILL_UNIT: u32 = 8;

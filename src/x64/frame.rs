@@ -5,7 +5,8 @@ use regalloc2::PReg;
 use super::abi::STACK_ALIGN;
 use super::allocate::SPILL_UNIT;
 use super::form;
-use super::mir::{Area, Base, Function, Inst, Mem, RBP, RSP, Reg, Rm};
+use super::mir::{Area, Base, Function, Inst, Mem, Reg, Rm};
+use super::registers::{RBP, RSP};
 use crate::ir::Type;
 
 /// A function that calls nothing may use this much below the stack pointer.

@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::abi::{self, Arguments, INTEGER_ARGUMENTS, Location};
 use super::image::{Image, Section, Target};
-use super::mir::{RAX, RDX};
+use super::registers::{RAX, RDX};
 use crate::diagnostic::Diagnostic;
 use crate::ir::{Const, Function, Linkage, SourceType, SymbolId, Type};
 

@@ -3,28 +3,10 @@
 use regalloc2::{Allocation, Operand, OperandConstraint, OperandKind, PReg, RegClass, VReg};
 use smallvec::SmallVec;
 
+use super::abi;
 use super::form::{self, Cond, Flags, Form};
+use super::registers::class_of;
 use crate::ir::{Loc, SymbolId, Type};
-
-pub const fn gpr(number: usize) -> PReg {
-    PReg::new(number, RegClass::Int)
-}
-
-pub const fn xmm(number: usize) -> PReg {
-    PReg::new(number, RegClass::Float)
-}
-
-pub const RAX: PReg = gpr(0);
-pub const RCX: PReg = gpr(1);
-pub const RDX: PReg = gpr(2);
-pub const RSP: PReg = gpr(4);
-pub const RBP: PReg = gpr(5);
-pub const RSI: PReg = gpr(6);
-pub const RDI: PReg = gpr(7);
-
-pub fn class_of(ty: Type) -> RegClass {
-    if ty.is_vector() || ty.is_float() { RegClass::Float } else { RegClass::Int }
-}
 
 /// A register operand: what the allocator is asked for, and then what it gave.
 #[derive(Clone, Copy, Debug)]
@@ -328,7 +310,7 @@ impl Inst {
 
     /// The set of allocated registers that it may change.
     pub fn destroys(&self) -> u32 {
-        let lost = matches!(self.action, Action::Call(_)).then(super::abi::caller_saved);
+        let lost = matches!(self.action, Action::Call(_)).then(abi::caller_saved);
         lost.into_iter().flatten().fold(self.writes(), |set, register| set | Reg::physical(register).bit())
     }
 
@@ -386,7 +368,7 @@ pub struct Needs {
 impl Needs {
     /// Whether the stack pointer moves by amounts that are not known.
     pub fn frame_pointer(self) -> bool {
-        self.alloca || self.outgoing_align > super::abi::STACK_ALIGN
+        self.alloca || self.outgoing_align > abi::STACK_ALIGN
     }
 }
 
@@ -406,6 +388,6 @@ impl Function {
     /// The registers that it writes, of those that it must keep for its caller.
     pub fn saved_registers(&self) -> Vec<PReg> {
         let written = self.blocks.iter().flat_map(|block| &block.insts).fold(0, |set, inst| set | inst.writes());
-        super::abi::CALLEE_SAVED.into_iter().filter(|&register| written & Reg::physical(register).bit() != 0).collect()
+        abi::CALLEE_SAVED.into_iter().filter(|&register| written & Reg::physical(register).bit() != 0).collect()
     }
 }

@@ -21,6 +21,7 @@ mod moves;
 mod nesting;
 mod peephole;
 mod prologue;
+mod registers;
 mod schedule;
 mod select;
 #[cfg(test)]

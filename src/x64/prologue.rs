@@ -4,8 +4,9 @@ use std::ops::Range;
 
 use super::abi::CALLEE_SAVED;
 use super::isolate::copy_inputs;
-use super::mir::{Action, Base, Function, Inst, Mem, RSP, Reg, Rm};
+use super::mir::{Action, Base, Function, Inst, Mem, Reg, Rm};
 use super::nesting::Nesting;
+use super::registers::RSP;
 
 /// How many of the first blocks may hold the branch.
 const REACH: usize = 8;

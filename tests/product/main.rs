@@ -13,6 +13,7 @@ mod docs;
 mod explain;
 mod explore;
 mod hunting;
+mod imports;
 mod objects;
 mod proofs;
 mod spellings;

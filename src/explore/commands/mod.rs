@@ -1,12 +1,12 @@
 //! The commands of the prompt, in one table that also serves `help` and completion.
 
 mod choose;
+mod flow;
 mod look;
 mod rewrite;
 
 use std::path::PathBuf;
 
-use super::flow;
 use super::session::Session;
 use crate::diagnostic::Diagnostic;
 use crate::ir::Op;
@@ -27,7 +27,7 @@ impl From<String> for Reply {
 pub type Answer = Result<Reply, Diagnostic>;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Effect {
+enum Effect {
     None,
     /// Later commands depend on it, so it belongs in a saved script.
     Replayed,
@@ -35,12 +35,12 @@ pub enum Effect {
     Undoable,
 }
 
-pub struct Command {
+struct Command {
     /// Its name, and then what it takes.
     usage: &'static str,
     summary: &'static str,
-    pub effect: Effect,
-    pub run: fn(&mut Session, &str) -> Answer,
+    effect: Effect,
+    run: fn(&mut Session, &str) -> Answer,
 }
 
 impl Command {
@@ -111,8 +111,22 @@ fn commands() -> impl Iterator<Item = &'static Command> {
     GROUPS.iter().flat_map(|(_, commands)| *commands)
 }
 
+/// Carries out a command. If it fails, nothing has changed.
+pub fn run(session: &mut Session, line: &str) -> Answer {
+    let (command, argument) = parse(line)?;
+    let before = session.state.clone();
+    let reply = (command.run)(session, argument).inspect_err(|_| session.state = before.clone())?;
+    if command.effect != Effect::None {
+        session.state.script.push(line.to_owned());
+    }
+    if command.effect == Effect::Undoable {
+        session.history.push(before);
+    }
+    Ok(reply)
+}
+
 /// The command that a line names, and the rest of the line. A rule may be typed as it stands in a file.
-pub fn parse(line: &str) -> Result<(&'static Command, &str), Diagnostic> {
+fn parse(line: &str) -> Result<(&'static Command, &str), Diagnostic> {
     let line = line
         .strip_prefix('(')
         .filter(|form| form.starts_with("rule"))
@@ -129,7 +143,7 @@ pub fn parse(line: &str) -> Result<(&'static Command, &str), Diagnostic> {
 }
 
 /// Refuses an empty argument.
-pub fn needs<'a>(argument: &'a str, what: &str) -> Result<&'a str, Diagnostic> {
+fn needs<'a>(argument: &'a str, what: &str) -> Result<&'a str, Diagnostic> {
     if argument.is_empty() { Err(Diagnostic::error(format!("this command needs {what}"))) } else { Ok(argument) }
 }
 

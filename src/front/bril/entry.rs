@@ -1,6 +1,6 @@
 //! Ties a Bril program to the C library: its calls into `runtime.tac`, and a `main` that reads the arguments.
 
-use super::lower::{CELL_BYTES, call};
+use super::cells::{CELL_BYTES, call};
 use super::signatures::Signature;
 use super::syntax::{Function, Type};
 use super::{Error, fail};

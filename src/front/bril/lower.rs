@@ -5,14 +5,12 @@
 use indexmap::IndexSet;
 use rustc_hash::FxHashMap;
 
+use super::cells::{CELL_BYTES, call, cell_type};
 use super::signatures::{SIMPLE, Signature};
 use super::syntax::{Function, Instruction, Item, Literal, Program, Type};
 use super::{Error, entry, fail};
-use crate::ir::{self, BlockId, Builder, Call, Const, Inst, Kind, Linkage, Loc, Module, Op, Operand, Param};
+use crate::ir::{self, BlockId, Builder, Const, Linkage, Loc, Module, Op, Operand, Param};
 use crate::ir::{SourceType, SymbolId, SymbolKind, Terminator, Var};
-
-/// The size of every value in memory.
-pub const CELL_BYTES: i64 = 8;
 
 /// What the IR is going to become.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -67,21 +65,8 @@ pub fn lower(program: &Program, target: Target) -> Result<Lowered, Error> {
     Ok(lowered)
 }
 
-/// The type of a value in memory and across calls.
-pub fn cell_type(ty: Type) -> ir::Type {
-    if ty == Type::FLOAT { ir::Type::F64 } else { ir::Type::I64 }
-}
-
 fn variable_type(ty: Type) -> ir::Type {
     if ty == Type::BOOL { ir::Type::I1 } else { cell_type(ty) }
-}
-
-/// Appends a call, and gives its result.
-pub fn call(builder: &mut Builder, callee: SymbolId, arguments: &[Operand], result: Option<Type>) -> Option<Operand> {
-    let kind = Kind::Call(Box::new(Call { callee: Some(callee), ..Call::default() }));
-    let results = result.map(|ty| builder.function.add_var(cell_type(ty), None));
-    builder.function.blocks[builder.block].insts.push(Inst::new(kind, results.as_slice(), arguments, builder.loc));
-    results.map(Operand::Var)
 }
 
 struct Lowering<'a> {

@@ -2,6 +2,7 @@
 //!
 //! `text` and `json` read and write `syntax`. `lower` checks types and makes IR, and `entry` gives it a C `main`.
 
+mod cells;
 mod entry;
 pub mod json;
 mod lower;
@@ -9,7 +10,8 @@ pub mod signatures;
 pub mod syntax;
 pub mod text;
 
-pub use lower::{CELL_BYTES, Lowered, Target, lower};
+pub use cells::CELL_BYTES;
+pub use lower::{Lowered, Target, lower};
 
 use crate::diagnostic::{Diagnostic, Position};
 use crate::ir::{Loc, Module};

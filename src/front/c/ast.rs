@@ -7,9 +7,9 @@ use rustc_hash::FxHashMap;
 use super::layout::Bits;
 use super::problem::Problem;
 use super::types::Type;
+pub use super::types::{Local, LocalId};
 use crate::ir::{Data, Inlining, Loc, Op, Visibility, id};
 
-id!(LocalId => Local);
 id!(GlobalId => Global);
 id!(LabelId => Label);
 
@@ -162,14 +162,6 @@ pub struct Label {
     pub defined: bool,
     pub used: bool,
     pub loc: Loc,
-}
-
-#[derive(Debug)]
-pub struct Local {
-    pub name: Option<Arc<str>>,
-    pub ty: Type,
-    pub align: u64,
-    pub address_taken: bool,
 }
 
 #[derive(Debug, Default)]

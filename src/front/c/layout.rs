@@ -1,6 +1,6 @@
 //! Where the members of structs and unions go, by gcc's rules for System V.
 
-use super::types::{Kind, LARGEST_OBJECT, Length, Type};
+use super::types::{Kind, LARGEST_OBJECT, Leaf, Length, RecordLayout, Type};
 use crate::ir;
 
 /// Records up to this size remember their scalars.
@@ -29,21 +29,6 @@ pub struct Member<'a> {
     /// Before `place`, the alignment that its declaration asks for. After it, the one it has.
     pub align: u64,
     pub packed: bool,
-}
-
-/// A scalar inside an object. `ty` is `None` for an exotic one.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Leaf {
-    pub offset: u64,
-    pub ty: Option<ir::Type>,
-}
-
-#[derive(Debug)]
-pub struct RecordLayout {
-    pub size: u64,
-    pub align: u64,
-    /// In order of offset, if the record is small. In a union they overlap.
-    pub leaves: Vec<Leaf>,
 }
 
 /// Gives each member its offset. `pack` caps alignments unless it is 0. `None` means that the record is too large.

@@ -13,6 +13,8 @@ mod operator;
 mod parse;
 mod preprocess;
 mod problem;
+mod quoted;
+mod reporter;
 mod token;
 mod types;
 
@@ -63,9 +65,9 @@ pub fn compile_preprocessed(name: &str, text: &[u8], options: &Options) -> Resul
 }
 
 /// The parser's limits assume the stack of `threads::with_room`.
-fn translate(name: &str, text: &[u8], options: &Options, read: problem::Reader) -> Result<Compiled, Diagnostic> {
+fn translate(name: &str, text: &[u8], options: &Options, read: reporter::Reader) -> Result<Compiled, Diagnostic> {
     let (source, failure) = token::split(name, text, options);
-    let mut reporter = problem::Reporter::new(&source, read);
+    let mut reporter = reporter::Reporter::new(&source, read);
     let translated = failure.map_or_else(|| parse::unit(&source, options), Err).and_then(|(unit, warnings)| {
         let module = lower::module(unit, source.files.clone(), options)?;
         Ok((module, warnings))

@@ -4,6 +4,8 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 
 use super::Options;
+use super::problem::shown;
+use super::reporter::line_of;
 use crate::diagnostic::{Diagnostic, Position};
 use crate::front::Source;
 
@@ -97,6 +99,6 @@ fn position(place: &str, name: &str, source: &[u8]) -> Option<Position> {
     let (rest, last) = split_number(place.trim_end_matches(':'))?;
     let (file, line, column) = split_number(rest).map_or((rest, last, 1), |(file, line)| (file, line, last));
     let contents = if file == name { Some(source.to_vec()) } else { read_regular(file) };
-    let text = contents.and_then(|contents| Some(super::problem::shown(super::problem::line_of(&contents, line)?)));
+    let text = contents.and_then(|contents| Some(shown(line_of(&contents, line)?)));
     Some(Position { file: file.to_owned(), line, column, text })
 }

@@ -3,7 +3,7 @@
 use indexmap::IndexSet;
 
 use super::problem::{Problem, Result, fail, shown};
-use super::{Options, literal};
+use super::{Options, quoted};
 use crate::ir::{Loc, Visibility};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -150,7 +150,7 @@ impl<'a> Lexer<'a> {
             Err(_) => return fail(self.loc(), format!("`#{}` in text that should be preprocessed", first.text)),
         }
         if let Some(name) = rest.first().filter(|name| name.kind == Kind::String) {
-            let name = literal::units(name, 1).map_err(|problem| Problem { loc: self.loc(), ..problem })?;
+            let name = quoted::units(name.bytes, 1, self.loc())?;
             let name: Vec<u8> = name.into_iter().map(|unit| unit as u8).collect();
             self.file = self.files.insert_full(shown(&name)).0 as u32;
             self.mode.system_header = rest.iter().any(|flag| flag.text == "3");

@@ -3,10 +3,9 @@
 use std::cell::OnceCell;
 use std::fmt;
 use std::rc::Rc;
+use std::sync::Arc;
 
-use super::ast::LocalId;
-use super::layout::RecordLayout;
-use crate::ir;
+use crate::ir::{self, id};
 
 /// No object is larger, so that sizes in bits cannot overflow.
 pub const LARGEST_OBJECT: u64 = 1 << 56;
@@ -83,6 +82,16 @@ pub enum Length {
     Variable(LocalId),
 }
 
+id!(LocalId => Local);
+
+#[derive(Debug)]
+pub struct Local {
+    pub name: Option<Arc<str>>,
+    pub ty: Type,
+    pub align: u64,
+    pub address_taken: bool,
+}
+
 #[derive(Debug)]
 pub struct Signature {
     pub result: Type,
@@ -99,6 +108,21 @@ pub struct Record {
     pub tag: Option<String>,
     pub is_union: bool,
     pub layout: OnceCell<RecordLayout>,
+}
+
+#[derive(Debug)]
+pub struct RecordLayout {
+    pub size: u64,
+    pub align: u64,
+    /// In order of offset, if the record is small. In a union they overlap.
+    pub leaves: Vec<Leaf>,
+}
+
+/// A scalar inside an object. `ty` is `None` for an exotic one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Leaf {
+    pub offset: u64,
+    pub ty: Option<ir::Type>,
 }
 
 impl Qualifiers {

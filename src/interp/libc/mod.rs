@@ -1,5 +1,6 @@
 //! The common part of the C library, working on the interpreter's memory so that its accesses are checked too.
 
+mod ctype;
 mod format;
 mod maths;
 mod stdio;
@@ -87,8 +88,15 @@ fn nothing() -> Reply {
 impl Machine<'_> {
     pub(super) fn call_library(&mut self, name: &str, values: &[Const]) -> Result<Values, Reason> {
         let arguments = Arguments { name, values };
-        for module in [Self::string_function, Self::stdio_function, Self::stdlib_function, Self::maths_function] {
-            if let Some(results) = module(self, &arguments)? {
+        let headers = [
+            Self::string_function,
+            Self::ctype_function,
+            Self::stdio_function,
+            Self::stdlib_function,
+            Self::maths_function,
+        ];
+        for header in headers {
+            if let Some(results) = header(self, &arguments)? {
                 return Ok(results);
             }
         }

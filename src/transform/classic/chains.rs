@@ -2,7 +2,6 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::dead_code::use_counts;
 use super::loops::{body, has_loops, innermost};
 use crate::analysis::{Carried, Loop, Structure};
 use crate::context::{Context, Technique};
@@ -35,7 +34,7 @@ fn for_each_chain(
         return false;
     }
     let structure = Structure::new(function);
-    let uses = use_counts(function);
+    let uses = function.use_counts();
     let mut changed = false;
     for natural in innermost(&structure).map(|id| &structure.loops[id]) {
         for carried in natural.carried(function).into_iter().take(MOST_CARRIED) {

@@ -9,7 +9,7 @@ use super::loops::{body, has_loops, innermost};
 use super::tidy::jump_target;
 use crate::analysis::{EdgeId, Loop, Structure};
 use crate::context::{Context, Technique};
-use crate::ir::{Builder, Edge, Exit, Function, Inst, Kind, Layout, Op, Operand, Place, Role, Var};
+use crate::ir::{Builder, Exit, Function, Inst, Kind, Layout, Op, Operand, Place, Role, Var};
 
 pub const TECHNIQUE: Technique = Technique {
     name: "compact-without-branch",
@@ -91,20 +91,18 @@ fn convert(function: &mut Function, taken: EdgeId) {
     let slot = function.add_slot(Layout { size: 8, align: 8 }, None);
     let mut builder = Builder::new(function, taken.from, branch.loc);
     let spare = builder.address(Place::Slot(slot));
-    let choose = |builder: &mut Builder, in_arm: Operand, otherwise: Operand| match taken.index {
-        _ if in_arm == otherwise => in_arm,
-        0 => builder.op(Op::Select, &[branch.operands[0], in_arm, otherwise]),
-        _ => builder.op(Op::Select, &[branch.operands[0], otherwise, in_arm]),
-    };
+    let condition = branch.operands[0];
     for mut inst in arm.insts {
         inst.relax();
         if is_access(&inst) {
-            inst.operands[0] = choose(&mut builder, inst.operands[0], spare);
+            let mut addresses = [spare; 2];
+            addresses[taken.index] = inst.operands[0];
+            inst.operands[0] = builder.choose(condition, addresses[0], addresses[1]);
         }
         builder.function.blocks[taken.from].insts.push(inst);
     }
-    let (onward, skipping) = (&arm.terminator.edges[0], &branch.edges[1 - taken.index]);
-    let arguments =
-        onward.arguments.iter().zip(&skipping.arguments).map(|(&a, &b)| choose(&mut builder, a, b)).collect();
-    builder.jump(Edge { target: onward.target, arguments });
+    let mut edges = [&branch.edges[0], &branch.edges[1]];
+    edges[taken.index] = &arm.terminator.edges[0];
+    let onward = builder.merge_edges(condition, edges[0], edges[1]);
+    builder.jump(onward);
 }

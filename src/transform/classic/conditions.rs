@@ -2,7 +2,6 @@
 
 use rustc_hash::FxHashMap;
 
-use super::dead_code::use_counts;
 use super::promote::rebuild_blocks;
 use crate::analysis::Definitions;
 use crate::context::{Context, Technique};
@@ -23,7 +22,7 @@ pub fn merge_selects(function: &mut Function, context: &mut Context) -> bool {
     if !context.allows(&CHOICES) {
         return false;
     }
-    let uses = use_counts(function);
+    let uses = function.use_counts();
     let (mut selects, mut changed) = (FxHashMap::<Operand, [Operand; 3]>::default(), false);
     rebuild_blocks(function, |builder, inst| {
         let (Some(Op::Select), &[outer, then, otherwise]) = (inst.op(), &inst.operands[..]) else { return None };

@@ -78,15 +78,3 @@ fn remove_slots(function: &mut Function) -> bool {
     }
     function.slots.len() < slots.len()
 }
-
-/// How often each variable is read.
-pub fn use_counts(function: &Function) -> Vec<u32> {
-    let mut uses = vec![0; function.vars.len()];
-    function
-        .blocks
-        .iter()
-        .flat_map(|block| block.uses())
-        .filter_map(Operand::var)
-        .for_each(|var| uses[var.index()] += 1);
-    uses
-}

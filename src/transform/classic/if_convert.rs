@@ -4,7 +4,7 @@ use super::tidy::{absorb, jump_target};
 use crate::analysis::Cfg;
 use crate::analysis::flow::{Access, Aliases};
 use crate::context::{Context, Technique};
-use crate::ir::{BlockId, Builder, Edge, Exit, Function, Inst, Kind, Op, Operand};
+use crate::ir::{BlockId, Builder, Edge, Exit, Function, Inst, Kind, Op};
 
 pub const TECHNIQUE: Technique =
     Technique { name: "if-convert", family: "classic", summary: "replaces a branch between two cheap arms by selects" };
@@ -123,12 +123,11 @@ fn convert(function: &mut Function, block: BlockId, [then, otherwise]: [Arm; 2])
         function.blocks[block].insts.push(inst);
     }
     let mut builder = Builder::new(function, block, terminator.loc);
-    let mut choose =
-        |a: Operand, b: Operand| if a == b { a } else { builder.op(Op::Select, &[terminator.operands[0], a, b]) };
-    let arguments = then.onward.arguments.iter().zip(otherwise.onward.arguments).map(|(&a, b)| choose(a, b)).collect();
+    let condition = terminator.operands[0];
+    let onward = builder.merge_edges(condition, &then.onward, &otherwise.onward);
     if let Some((mut store, other)) = then.store.zip(otherwise.store) {
-        store.operands[1] = choose(store.operands[1], other.operands[1]);
+        store.operands[1] = builder.choose(condition, store.operands[1], other.operands[1]);
         builder.function.blocks[block].insts.push(store);
     }
-    builder.jump(Edge { target: then.onward.target, arguments });
+    builder.jump(onward);
 }

@@ -84,12 +84,9 @@ fn only_edge(function: &Function, terminator: &Terminator) -> Option<usize> {
 
 /// Leads edges past the blocks that only jump on, except for those that canonical form needs.
 fn bypass_blocks(function: &mut Function) -> bool {
-    let mut uses = vec![0usize; function.vars.len()];
+    let uses = function.use_counts();
     let mut entries = vec![0usize; function.blocks.len()];
-    for block in &function.blocks {
-        block.uses().filter_map(Operand::var).for_each(|var| uses[var.index()] += 1);
-        block.terminator.targets().for_each(|target| entries[target.index()] += 1);
-    }
+    function.blocks.iter().flat_map(|block| block.terminator.targets()).for_each(|target| entries[target.index()] += 1);
     let is_needless = |id: BlockId| {
         let block = &function.blocks[id];
         let (Exit::Jump, [edge]) = (&block.terminator.exit, &block.terminator.edges[..]) else { return false };
@@ -99,7 +96,7 @@ fn bypass_blocks(function: &mut Function) -> bool {
             && block.mark.is_none()
             && (target.cold || !block.cold)
             && (target.mark.is_none() || (edge.target < id && entries[id.index()] == 1))
-            && block.params.iter().all(|&param| uses[param.index()] == passed_on(param))
+            && block.params.iter().all(|&param| uses[param.index()] as usize == passed_on(param))
     };
     let needless: Vec<bool> = function.block_ids().map(is_needless).collect();
     let mut changed = false;

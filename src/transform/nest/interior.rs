@@ -7,8 +7,9 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use super::legality::Surroundings;
+use super::legality::pruned;
 use super::plan::Change;
-use super::reshape::{Form, cut, pruned};
+use super::reshape::{Form, cut};
 use super::tree::{Extent, Loop, Node, Range, Statement, Term, constant_slope, distance, plus};
 use crate::analysis::{Atom, Poly};
 use crate::ir::{Op, Operand, Type};

@@ -193,3 +193,19 @@ pub fn shared_scalars<'a>(counter: Atom, a: &'a [Node], b: &[Node]) -> Vec<&'a A
         |access: &&Access| access.address.is_none() && access.depends_on(counter) && others.contains(&access.array);
     uses(a).map(|it| it.access).filter(is_shared).collect()
 }
+
+/// `range` without the bounds that others imply.
+pub fn pruned(range: &Range, around: &Surroundings) -> Range {
+    let tightest = |bounds: &[Poly], yields_to: &dyn Fn(&Poly, &Poly) -> bool| {
+        let mut kept: Vec<Poly> = Vec::new();
+        for bound in bounds {
+            if !kept.iter().any(|other| yields_to(bound, other)) {
+                kept.retain(|other| !yields_to(other, bound));
+                kept.push(bound.clone());
+            }
+        }
+        kept
+    };
+    let lower = tightest(&range.lower, &|a, b| around.implies(a, b));
+    Range { counter: range.counter, lower, upper: tightest(&range.upper, &|a, b| around.implies(b, a)) }
+}

@@ -3,7 +3,7 @@
 use std::cmp::Ordering::{Equal, Greater};
 use std::rc::Rc;
 
-use super::legality::{Surroundings, shared_scalars};
+use super::legality::{Surroundings, pruned, shared_scalars};
 use super::plan::Change;
 use super::tree::{Access, Counters, Extent, Loop, Node, Range, constant_slope, plus, slope, uses};
 use crate::analysis::{Atom, Poly};
@@ -102,22 +102,6 @@ fn reordered_ranges(band: &[&Loop], around: &Surroundings) -> Option<Vec<Range>>
         inside.ranges.push(Rc::new(range.clone()));
     }
     ranges.iter().all(|range| !range.lower.is_empty() && !range.upper.is_empty()).then_some(ranges)
-}
-
-/// `range` without the bounds that others imply.
-pub fn pruned(range: &Range, around: &Surroundings) -> Range {
-    let tightest = |bounds: &[Poly], yields_to: &dyn Fn(&Poly, &Poly) -> bool| {
-        let mut kept: Vec<Poly> = Vec::new();
-        for bound in bounds {
-            if !kept.iter().any(|other| yields_to(bound, other)) {
-                kept.retain(|other| !yields_to(other, bound));
-                kept.push(bound.clone());
-            }
-        }
-        kept
-    };
-    let lower = tightest(&range.lower, &|a, b| around.implies(a, b));
-    Range { counter: range.counter, lower, upper: tightest(&range.upper, &|a, b| around.implies(b, a)) }
 }
 
 /// The band that starts at `outer`, run for one tile of its last loop at a time.

@@ -6,8 +6,7 @@
 
 use std::rc::Rc;
 
-use super::legality::{Conflict, Surroundings, shared_scalars};
-use super::reshape::pruned;
+use super::legality::{Conflict, Surroundings, pruned, shared_scalars};
 use super::tree::{self, Access, Counters, Extent, Loop, Node, Range, Term, bounds_depend_on, constant_slope, plus};
 use crate::analysis::{Atom, Poly};
 use crate::ir::Type;

@@ -3,8 +3,9 @@
 use super::body::{Body, Cycle, Obstacle};
 use super::graph::Node;
 use super::hazards::{Hazards, Step};
+use super::lanes::Strategy;
 use super::lanes::{Lanes, Progress, REGISTER_BYTES};
-use super::strategies::{LAST_RESORTS, PLAIN, SERIAL, Strategy};
+use super::strategies::{LAST_RESORTS, PLAIN, SERIAL};
 use super::{SEARCH, price, recurrences};
 use crate::analysis::flow::Aliases;
 use crate::analysis::{Atom, Definition, LoopId, Structure};

@@ -4,7 +4,6 @@
 //! operators, and `prove` gives them to a `solver` as `smt`. Only a counterexample that evaluates as one refutes.
 
 mod claim;
-mod computed;
 mod prove;
 mod scaling;
 mod smt;
@@ -15,7 +14,6 @@ use std::fmt;
 
 use serde::Serialize;
 
-pub use computed::check_computed;
 pub use solver::Solver;
 pub use test::witness;
 

@@ -6,7 +6,8 @@ use super::Selector;
 use crate::ir::{self, Call, Const, Operand, SourceType, Type, Var};
 use crate::x64::abi::{self, Arguments, FLOAT_ARGUMENTS, INTEGER_ARGUMENTS, Location};
 use crate::x64::form;
-use crate::x64::mir::{Action, Area, Base, Inst, Mem, RAX, RCX, RDI, RSI, Reg, xmm};
+use crate::x64::mir::{Action, Area, Base, Inst, Mem, Reg};
+use crate::x64::registers::{RAX, RCX, RDI, RSI, xmm};
 
 /// Larger arguments are copied by `rep movsb`.
 const LARGEST_UNROLLED_COPY: u64 = 256;

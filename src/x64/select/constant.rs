@@ -7,8 +7,9 @@ use super::Selector;
 use crate::ir::eval::Value;
 use crate::ir::{BlockId, Const, Kind, Op, Operand, TableId, Type, Var};
 use crate::x64::form;
-use crate::x64::mir::{Action, Anchor, Base, Inst, Mem, Reg, class_of};
+use crate::x64::mir::{Action, Anchor, Base, Inst, Mem, Reg};
 use crate::x64::nesting::Loop;
+use crate::x64::registers::class_of;
 
 /// The registers of each class that a loop may fill with values that last. The rest are for its temporaries.
 const LASTING: [usize; 2] = [11, 12];

@@ -4,7 +4,8 @@ use super::Selector;
 use super::constant::immediate;
 use crate::ir::{Const, Op, Operand, Type, Var};
 use crate::x64::form::{self, Alu, Form};
-use crate::x64::mir::{Inst, RAX, RCX, RDX, Reg};
+use crate::x64::mir::{Inst, Reg};
+use crate::x64::registers::{RAX, RCX, RDX};
 
 pub(super) fn alu(op: Op) -> Option<Alu> {
     Some(match op {

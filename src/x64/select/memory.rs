@@ -6,7 +6,8 @@ use super::integer::alu;
 use crate::ir::{self, Const, Kind, Op, Operand, Place, Type};
 use crate::x64::abi::STACK_ALIGN;
 use crate::x64::form;
-use crate::x64::mir::{Anchor, Area, Base, Inst, Mem, RSP, Reg, class_of};
+use crate::x64::mir::{Anchor, Area, Base, Inst, Mem, Reg};
+use crate::x64::registers::{RSP, class_of};
 
 impl Selector<'_> {
     /// Gives each slot its place, the small ones first so that their displacements are short.

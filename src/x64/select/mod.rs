@@ -16,8 +16,9 @@ mod vector;
 use regalloc2::{RegClass, VReg};
 
 use super::form::{self, Form};
-use super::mir::{self, Action, Anchor, Base, Inst, Mem, Reg, Rm, class_of};
+use super::mir::{self, Action, Anchor, Base, Inst, Mem, Reg, Rm};
 use super::nesting::Nesting;
+use super::registers::class_of;
 use crate::analysis::{Definition, Definitions};
 use crate::ir::{self, BlockId, Exit, Function, Kind, Loc, Op, Operand, Terminator, Type, Var};
 use constant::Constants;

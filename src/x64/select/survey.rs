@@ -4,8 +4,8 @@ use petgraph::unionfind::UnionFind;
 use rustc_hash::FxHashMap;
 
 use crate::ir::{BlockId, Function, Inst, Kind, Op, Operand, Type, Var};
-use crate::x64::mir::class_of;
 use crate::x64::nesting::Nesting;
+use crate::x64::registers::class_of;
 
 #[derive(Clone, Copy, Default)]
 pub struct Facts {

@@ -2,8 +2,8 @@
 
 use smallvec::{SmallVec, smallvec};
 
-use super::function::{Lowering, Value};
-use super::memory::pieces;
+use super::pieces::pieces;
+use super::state::{Lowering, Value};
 use crate::front::c::layout;
 use crate::front::c::types::Type;
 use crate::ir::{self, Const, Layout, Op, Operand};

@@ -1,8 +1,8 @@
 //! Calls.
 
 use super::abi::{self, Passing, Registers};
-use super::function::{Lowering, Value};
 use super::place::Place;
+use super::state::{Lowering, Value};
 use crate::front::c::ast::{Expr, ExprKind, GlobalId};
 use crate::front::c::problem::Problem;
 use crate::front::c::types::Type;

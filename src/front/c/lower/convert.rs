@@ -1,6 +1,6 @@
 //! Conversions between scalar types.
 
-use super::function::{Lowering, Value, long};
+use super::state::{Lowering, Value, long};
 use crate::front::c::ast::Expr;
 use crate::front::c::types::Type;
 use crate::ir::{self, Const, Op, Operand};

@@ -1,6 +1,6 @@
 //! Expressions: as values, as truth values, and as branches.
 
-use super::function::{Lowering, Value, long};
+use super::state::{Lowering, Value, long};
 use crate::front::c::ast::{BinaryOp, Builtin, Comparison, Expr, ExprKind, Update};
 use crate::front::c::types::Type;
 use crate::ir::{self, BlockId, Const, Edge, Kind, Op, Operand, Terminator};

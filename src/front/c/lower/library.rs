@@ -1,7 +1,7 @@
 //! The C library's functions that become instructions.
 
-use super::function::{Lowering, Value};
-use super::memory::chunks;
+use super::pieces::chunks;
+use super::state::{Lowering, Value};
 use crate::front::c::ast::GlobalId;
 use crate::front::c::types::Type;
 use crate::ir::{self, Const, Op, Operand};

@@ -1,49 +1,14 @@
 //! Copying, clearing and initializing objects. Small ones go by loads and stores, and large ones by libc.
 
-use super::function::{Lowering, Value, long};
+use super::pieces::{Piece, chunks, pieces};
 use super::place::Place;
+use super::state::{Lowering, Value, long};
 use crate::front::c::ast::{Item, LocalId};
-use crate::front::c::layout;
 use crate::front::c::types::Type;
 use crate::ir::{self, Const, Kind, Layout, Op, Operand};
 
 /// The most bytes that are copied or cleared without a call.
 pub const INLINE_BYTES: u64 = 128;
-/// An object with more scalars than this is moved in words.
-const MOST_MEMBERS: usize = 8;
-
-/// Part of an object: its offset, and the type that it is accessed as.
-pub type Piece = (u64, ir::Type);
-
-/// Covers the bytes from `start` to `end` with the widest integers that fit.
-pub fn chunks(mut start: u64, end: u64) -> impl Iterator<Item = Piece> {
-    std::iter::from_fn(move || {
-        let types = [ir::Type::I64, ir::Type::I32, ir::Type::I16, ir::Type::I8];
-        let ty = types.into_iter().find(|ty| start + u64::from(ty.bytes()) <= end)?;
-        let offset = start;
-        start += u64::from(ty.bytes());
-        Some((offset, ty))
-    })
-}
-
-/// Covers a small object. Its members keep their types where they can, so that it may be split into variables.
-pub fn pieces(ty: &Type) -> Vec<Piece> {
-    let padding = |start: u64, end: u64| {
-        let boundary = start.next_multiple_of(8).min(end);
-        chunks(start, boundary).chain(chunks(boundary, end))
-    };
-    let leaves = layout::leaves(ty);
-    let (mut found, mut end) = (Vec::new(), 0);
-    for leaf in &leaves {
-        let Some(scalar) = leaf.ty.filter(|_| leaf.offset >= end && leaves.len() <= MOST_MEMBERS) else {
-            return chunks(0, ty.size()).collect();
-        };
-        found.extend(padding(end, leaf.offset).chain([(leaf.offset, scalar)]));
-        end = leaf.offset + u64::from(scalar.bytes());
-    }
-    found.extend(padding(end, ty.size()));
-    found
-}
 
 impl Lowering<'_> {
     pub fn offset(&mut self, address: Operand, offset: u64) -> Operand {

@@ -1,27 +1,15 @@
 //! Where objects live, and how they are read and written: variables, memory and bit-fields.
 
-use super::function::{Lowering, Value};
-use super::memory::chunks;
+use super::pieces::chunks;
+use super::state::{Lowering, Storage, Value};
 use crate::front::c::ast::{Expr, ExprKind, LocalId};
 use crate::front::c::layout::Bits;
 use crate::front::c::problem::Problem;
 use crate::front::c::types::Type;
-use crate::ir::{self, Layout, Op, Operand, SlotId, Var};
+use crate::ir::{self, Layout, Op, Operand, Var};
 
 /// No local is larger, so that every offset in a frame fits 32 bits.
 const LARGEST_LOCAL: u64 = 1 << 30;
-
-#[derive(Clone, Copy)]
-pub enum Storage {
-    Variable(Var),
-    Pair([Var; 2]),
-    Slot(SlotId),
-    /// A variable-length array, or a parameter that was passed on the stack.
-    Indirect {
-        address: Var,
-        saved_stack: Var,
-    },
-}
 
 #[derive(Clone, Copy)]
 pub enum Place {
@@ -101,7 +89,7 @@ impl Lowering<'_> {
             }
             ExprKind::Unsupported(_) => {
                 self.value(expr);
-                super::function::long(0)
+                super::state::long(0)
             }
             _ => self.scalar(expr),
         };

@@ -3,8 +3,7 @@
 use smallvec::smallvec;
 
 use super::expression::expectation;
-use super::function::Lowering;
-use super::place::Storage;
+use super::state::{Lowering, Storage};
 use crate::front::c::ast::{Expr, LabelId, LocalId, Loop, Stmt};
 use crate::front::c::problem::Problem;
 use crate::ir::{self, BlockId, Edge, Exit, Kind, LoopMark, Operand, Role, Terminator};

@@ -1,8 +1,8 @@
 //! `va_arg`, on System V's `va_list`.
 
 use super::abi::{self, FLOAT_REGISTERS, INTEGER_REGISTERS, Passing, Word};
-use super::function::{Lowering, Value};
 use super::place::Place;
+use super::state::{Lowering, Value};
 use crate::front::c::types::Type;
 use crate::ir::{self, Op, Operand};
 

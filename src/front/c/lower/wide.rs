@@ -1,6 +1,6 @@
 //! `__int128` arithmetic on pairs of `i64`, the lower half first.
 
-use super::function::{Lowering, Value, long};
+use super::state::{Lowering, Value, long};
 use crate::front::c::ast::{BinaryOp, Expr, ExprKind};
 use crate::front::c::types::{Rank, Type};
 use crate::ir::{self, Op, Operand};

@@ -1,25 +1,10 @@
 //! Branches within a nest become conditions on its loads and stores, and selections among its values.
 
-use super::outline::{Tracer, Value, ValueId};
+use super::outline::{Tracer, Value, ValueId, When};
 use super::{Refusal, Source, running};
 use crate::analysis::{EdgeId, LoopId};
 use crate::ir::{BlockId, Exit, Op, Operand, Type};
 use crate::transform::nest::tree::distance;
-
-/// When a block runs, or an edge is taken.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum When {
-    Always,
-    If(ValueId),
-    /// Not once the guard has held.
-    Never,
-}
-
-impl When {
-    pub fn condition(self) -> Option<ValueId> {
-        if let When::If(condition) = self { Some(condition) } else { None }
-    }
-}
 
 impl Tracer<'_, '_> {
     /// When an inner loop runs. The tree runs it regardless, which is cheap only if it is skipped at the edges alone.

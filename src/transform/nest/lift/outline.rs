@@ -6,7 +6,6 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
-use super::branches::When;
 use super::indices::Indices;
 use super::{Refusal, Source};
 use crate::analysis::{Atom, EdgeId, LoopId, Poly};
@@ -27,6 +26,21 @@ pub enum Value {
     },
     Apply(Op, Type, SmallVec<[ValueId; 3]>),
     Test(Test, ValueId),
+}
+
+/// When a block runs, or an edge is taken.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum When {
+    Always,
+    If(ValueId),
+    /// Not once the guard has held.
+    Never,
+}
+
+impl When {
+    pub fn condition(self) -> Option<ValueId> {
+        if let When::If(condition) = self { Some(condition) } else { None }
+    }
 }
 
 /// A load or a store. They are numbered in the order of the source.

@@ -17,14 +17,17 @@ mod packed;
 mod scalars;
 mod sparse;
 mod stores;
+mod strategy;
 mod values;
+mod write;
+
+pub use strategy::Strategy;
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::body::{Body, Obstacle};
 use super::graph::NodeId;
-use super::strategies::{REDUCTION, Strategy};
 use crate::analysis::{LoopId, Poly};
 use crate::ir::eval::Value;
 use crate::ir::{
@@ -355,7 +358,7 @@ impl<'a, 'e> Lanes<'a, 'e> {
 /// Whether most tracks run backwards and nothing minds the order of the lanes, so that they need no reversing.
 fn is_best_mirrored(body: &Body, strategies: &[Box<dyn Strategy>]) -> bool {
     let drift: i64 = body.tracks.iter().filter_map(|track| track.step()).map(i64::signum).sum();
-    drift < 0 && body.exits.is_empty() && strategies.iter().all(|strategy| *strategy.technique() == REDUCTION)
+    drift < 0 && body.exits.is_empty() && strategies.iter().all(|strategy| strategy.is_unordered())
 }
 
 /// The two halves of a vector, or its lanes if the halves would not be vectors.

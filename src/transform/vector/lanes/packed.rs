@@ -4,7 +4,7 @@
 use rustc_hash::FxHashMap;
 
 use super::loads::WINDOW;
-use super::stores::Write;
+use super::write::Write;
 use super::{Lanes, REGISTER_BYTES};
 use crate::ir::{Const, Op, Operand, Type};
 use crate::transform::vector::body::Body;

@@ -2,7 +2,7 @@
 //! goes through the lanes whose bits are set.
 
 use super::Lanes;
-use super::stores::Write;
+use super::write::{Sparse, Values, Write};
 use crate::cost::CostTable;
 use crate::ir::{Edge, Layout, LoopMark, Op, Operand, Place, Role, Type};
 use crate::transform::vector::body::Store;
@@ -11,21 +11,6 @@ use crate::transform::vector::body::Store;
 const MOST_LANES: u32 = 64;
 /// What a lane is expected to take, when a quarter of them are stored.
 const CYCLES_PER_LANE: f64 = 0.4;
-
-pub struct Sparse {
-    /// Of lane 0.
-    address: Operand,
-    step: i64,
-    /// An `i64` with a bit for each lane to store.
-    chosen: Operand,
-    values: Values,
-}
-
-enum Values {
-    Uniform(Operand),
-    /// Lanes of this type in the stack frame, at this address.
-    Spilled(Type, Operand),
-}
 
 impl Lanes<'_, '_> {
     pub(super) fn plan_sparse(&mut self, track: usize, store: Store, writes: &mut Vec<Write>) {

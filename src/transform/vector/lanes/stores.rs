@@ -1,18 +1,11 @@
 //! Stores: consecutive, reversed, interleaved, masked, and lane by lane. None writes a byte that the source would not.
 
 use super::loads::WINDOW;
-use super::sparse::Sparse;
+use super::write::Write;
 use super::{Lanes, REGISTER_BYTES};
 use crate::ir::{Kind, Op, Operand, Type};
 use crate::transform::vector::body::{Store, Track};
 use crate::transform::vector::graph::Graph;
-
-/// A store that waits until the step has made all its loads.
-pub enum Write {
-    Plain { address: Operand, value: Operand },
-    Masked { address: Operand, value: Operand, mask: Operand },
-    Sparse(Sparse),
-}
 
 impl Lanes<'_, '_> {
     pub(super) fn store_all(&mut self) {

@@ -15,8 +15,8 @@ use crate::ir::{Builder, Const, Op, Operand, Type, Var};
 use crate::transform::recurrence::matrix::{Matrix, dot};
 use crate::transform::vector::body::{Body, Cycle};
 use crate::transform::vector::graph::{Graph, NodeId};
+use crate::transform::vector::lanes::Strategy;
 use crate::transform::vector::lanes::{Lanes, halves};
-use crate::transform::vector::strategies::Strategy;
 
 pub const TECHNIQUE: Technique = Technique {
     name: "weigh-lanes",

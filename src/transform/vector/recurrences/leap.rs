@@ -8,7 +8,7 @@ use crate::ir::{Const, Op, Operand, Type, Var};
 use crate::transform::vector::body::{Body, Cycle};
 use crate::transform::vector::graph::{Graph, NodeId};
 use crate::transform::vector::lanes::Lanes;
-use crate::transform::vector::strategies::Strategy;
+use crate::transform::vector::lanes::Strategy;
 
 pub const TECHNIQUE: Technique = Technique {
     name: "leap-lanes",

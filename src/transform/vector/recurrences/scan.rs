@@ -9,8 +9,9 @@ use crate::ir::{Op, Operand, Type, Var};
 use crate::transform::recurrence::matrix::Matrix;
 use crate::transform::vector::body::{Body, Cycle};
 use crate::transform::vector::graph::{NodeId, int_type};
+use crate::transform::vector::lanes::Strategy;
 use crate::transform::vector::lanes::{Lanes, REGISTER_BYTES};
-use crate::transform::vector::strategies::{Strategy, sole_term};
+use crate::transform::vector::strategies::sole_term;
 
 pub const TECHNIQUE: Technique = Technique {
     name: "scan-lanes",

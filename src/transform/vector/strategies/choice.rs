@@ -6,12 +6,12 @@
 
 use rustc_hash::FxHashMap;
 
-use super::Strategy;
 use crate::analysis::{Atom, NoWrap, Poly};
 use crate::context::{Context, Technique};
 use crate::ir::{Builder, Op, Operand, Type, Var};
 use crate::transform::vector::body::{Body, Cycle};
 use crate::transform::vector::graph::{Graph, Node, NodeId, Operands};
+use crate::transform::vector::lanes::Strategy;
 use crate::transform::vector::lanes::{Lanes, halves};
 
 pub const TECHNIQUE: Technique = Technique {

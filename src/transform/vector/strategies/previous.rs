@@ -1,10 +1,10 @@
 //! A carried value that does not depend on itself: its lanes are those of its next value, moved up by one.
 
-use super::Strategy;
 use crate::context::{Context, Technique};
 use crate::ir::{Op, Operand, Type, Var};
 use crate::transform::vector::body::{Body, Cycle};
 use crate::transform::vector::graph::NodeId;
+use crate::transform::vector::lanes::Strategy;
 use crate::transform::vector::lanes::{Lanes, REGISTER_BYTES};
 
 pub const TECHNIQUE: Technique = Technique {

@@ -2,12 +2,13 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{Strategy, sums};
+use super::sums::{self, Term};
 use crate::context::{Context, Technique};
 use crate::ir::{Const, Op, Operand, Type, Var};
 use crate::transform::vector::body::{Body, Cycle};
 use crate::transform::vector::graph::{Graph, NodeId, int_type};
 use crate::transform::vector::lanes::Lanes;
+use crate::transform::vector::lanes::Strategy;
 
 pub const TECHNIQUE: Technique = Technique {
     name: "vector-reduce",
@@ -17,13 +18,6 @@ pub const TECHNIQUE: Technique = Technique {
 
 const INTEGER_OPS: &[Op] = &[Op::Add, Op::Mul, Op::And, Op::Or, Op::Xor, Op::SMin, Op::SMax, Op::UMin, Op::UMax];
 const FLOAT_OPS: &[Op] = &[Op::FAdd, Op::FMul, Op::FMin, Op::FMax];
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Term {
-    pub node: NodeId,
-    /// It is taken away from a sum.
-    pub negative: bool,
-}
 
 struct Reduction {
     var: Var,
@@ -186,6 +180,10 @@ impl Reduction {
 impl Strategy for Reduction {
     fn technique(&self) -> &'static Technique {
         &TECHNIQUE
+    }
+
+    fn is_unordered(&self) -> bool {
+        true
     }
 
     fn describe(&self) -> String {

@@ -3,12 +3,12 @@
 
 use rustc_hash::FxHashMap;
 
-use super::Strategy;
 use crate::context::{Context, Technique};
 use crate::ir::{Operand, Var};
 use crate::transform::vector::body::{Body, Cycle};
 use crate::transform::vector::graph::NodeId;
 use crate::transform::vector::lanes::Lanes;
+use crate::transform::vector::lanes::Strategy;
 
 pub const TECHNIQUE: Technique = Technique {
     name: "vector-in-order",

@@ -1,7 +1,6 @@
 //! Integer sums. Which lane a term lands in does not matter, so narrow terms are added up in their own width for as
 //! long as their range allows, and only then widened, by instructions that add neighbours as they go.
 
-use super::reduction::Term;
 use crate::ir::{Op, Operand, Type};
 use crate::transform::vector::graph::{Graph, NodeId, Range, int_type};
 use crate::transform::vector::lanes::Lanes;
@@ -13,6 +12,13 @@ struct Partial {
     range: Range,
     excess: i128,
     negative: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Term {
+    pub node: NodeId,
+    /// It is taken away from a sum.
+    pub negative: bool,
 }
 
 /// Adds up `terms` in the loop, and returns their sum behind it.

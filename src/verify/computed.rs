@@ -2,16 +2,16 @@
 
 use rayon::prelude::*;
 
-use super::Verdict;
+use super::check::Checker;
+use super::rules::Verdict;
+use super::{blame, campaign, generate};
 use crate::diagnostic::Diagnostic;
 use crate::pipeline::Config;
-use crate::verify::check::Checker;
-use crate::verify::{blame, campaign, generate};
 
 const FAMILIES: [&str; 4] = ["trip-counts", "wrapping-counters", "derived-counters", "statements"];
 
 /// A verdict for each of the built-in rules `names`, from the same `programs` programs.
-pub fn check_computed(names: &[&str], programs: u64) -> Result<Vec<Verdict>, Diagnostic> {
+pub fn check(names: &[&str], programs: u64) -> Result<Vec<Verdict>, Diagnostic> {
     let checker = Checker { native: false, ..Checker::new(Config::default()) };
     let families: Vec<_> = generate::families().filter(|family| FAMILIES.contains(&family.name)).collect();
     let seeds = (0..if names.is_empty() { 0 } else { programs }).into_par_iter();

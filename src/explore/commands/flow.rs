@@ -3,10 +3,10 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use super::commands::{Answer, needs};
-use super::session::Session;
-use super::state::{State, body, replace};
+use super::{Answer, needs};
 use crate::diagnostic::Diagnostic;
+use crate::explore::session::Session;
+use crate::explore::state::{State, body, replace};
 use crate::facts::{self, Detail, Topic};
 use crate::front::Source;
 use crate::trans::{Formula, Rule, Subject};
