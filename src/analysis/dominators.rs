@@ -2,15 +2,14 @@
 
 use std::ops::Range;
 
-use petgraph::algo::dominators::simple_fast;
-use petgraph::graph::{DiGraph, NodeIndex};
+use smallvec::SmallVec;
 
 use super::Cfg;
 use crate::ir::BlockId;
 
 pub struct Dominators {
     parent: Vec<Option<BlockId>>,
-    children: Vec<Vec<BlockId>>,
+    children: Vec<SmallVec<[BlockId; 2]>>,
     preorder: Vec<BlockId>,
     /// The positions in `preorder` of each block's subtree. Empty for an unreachable block.
     subtree: Vec<Range<usize>>,
@@ -19,18 +18,10 @@ pub struct Dominators {
 impl Dominators {
     pub fn new(cfg: &Cfg) -> Dominators {
         let count = cfg.block_count();
-        let mut graph = DiGraph::<(), ()>::with_capacity(count, 2 * count);
-        graph.add_node(());
-        graph.extend_with_edges(
-            cfg.order().iter().flat_map(|&from| cfg.successors(from).iter().map(move |to| (from.0, to.0))),
-        );
-        let tree = simple_fast(&graph, NodeIndex::new(0));
-
-        let mut parent = vec![None; count];
-        let mut children = vec![Vec::new(); count];
+        let parent = parents(cfg);
+        let mut children = vec![SmallVec::<[BlockId; 2]>::new(); count];
         for &block in cfg.order() {
-            if let Some(dominator) = tree.immediate_dominator(NodeIndex::new(block.index())) {
-                parent[block.index()] = Some(BlockId::new(dominator.index()));
+            if let Some(dominator) = parent[block.index()] {
                 children[dominator.index()].push(block);
             }
         }
@@ -96,4 +87,32 @@ impl Dominators {
         }
         frontiers
     }
+}
+
+/// Cooper, Harvey and Kennedy's iteration. petgraph has it too, but on hash maps, which took a seventh of the time to
+/// compile a large function.
+fn parents(cfg: &Cfg) -> Vec<Option<BlockId>> {
+    const UNKNOWN: usize = usize::MAX;
+    let order = cfg.order();
+    let mut ranks = vec![UNKNOWN; cfg.block_count()];
+    order.iter().enumerate().for_each(|(rank, block)| ranks[block.index()] = rank);
+    // From the rank of a block in the order to that of its parent.
+    let mut above = vec![UNKNOWN; order.len()];
+    above[0] = 0;
+    let mut changed = true;
+    while std::mem::take(&mut changed) {
+        for (rank, &block) in order.iter().enumerate().skip(1) {
+            let meet = |mut a: usize, mut b: usize| {
+                while a != b {
+                    (a, b) = (a.min(b), above[a.max(b)]);
+                }
+                a
+            };
+            // With the latest first, a chain of branches to one block is climbed once.
+            let predecessors = cfg.predecessors(block).iter().rev().map(|from| ranks[from.index()]);
+            let parent = predecessors.filter(|&from| above[from] != UNKNOWN).reduce(meet).unwrap_or(UNKNOWN);
+            changed |= std::mem::replace(&mut above[rank], parent) != parent;
+        }
+    }
+    ranks.into_iter().map(|rank| (rank != 0 && rank != UNKNOWN).then(|| order[above[rank]])).collect()
 }

@@ -59,7 +59,7 @@ impl Terms {
         let widen =
             rules.iter().any(|rule| rule.name == computed::WIDEN_COUNTER).then(|| computed::WIDEN_COUNTER.into());
         let (graph, skeleton) = build::build(function, widen, explain);
-        Terms { graph, saturation: Saturation::new(&skeleton), skeleton: Arc::new(skeleton) }
+        Terms { saturation: Saturation::new(&graph, &skeleton), graph, skeleton: Arc::new(skeleton) }
     }
 
     /// Lets rules apply to a term that the program does not need.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use egg::Id;
 use smallvec::SmallVec;
 
-use super::agenda::Agenda;
+use super::agenda::{Agenda, heat};
 use super::computed;
 use super::facts::Class;
 use super::graph::Graph;
@@ -45,8 +45,9 @@ pub struct Saturation {
 }
 
 impl Saturation {
-    pub fn new(skeleton: &Skeleton) -> Saturation {
-        let wanted = skeleton.all_roots().map(|(_, root)| root.class).collect();
+    pub fn new(graph: &Graph, skeleton: &Skeleton) -> Saturation {
+        let mut wanted: Vec<Id> = skeleton.all_roots().map(|(_, root)| root.class).collect();
+        wanted.sort_by_cached_key(|&class| heat(graph, skeleton, class));
         Saturation { wanted, rules: Vec::new(), for_equations: Agenda::default(), for_computed: Agenda::default() }
     }
 

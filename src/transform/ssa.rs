@@ -1,6 +1,7 @@
 //! Puts a function in single-assignment form, so that one definition reaches each use.
 
 use rustc_hash::FxHashSet;
+use smallvec::SmallVec;
 
 use super::edit::{Substitution, retain_params};
 use crate::analysis::{Cfg, Dominators};
@@ -20,7 +21,7 @@ pub fn rebuild(function: &mut Function) {
 
 /// Gives a variable a parameter at each join where different definitions of it may meet.
 fn add_params(function: &mut Function, cfg: &Cfg, dominators: &Dominators) {
-    let mut sites: Vec<Vec<BlockId>> = vec![Vec::new(); function.vars.len()];
+    let mut sites: Vec<SmallVec<[BlockId; 2]>> = vec![SmallVec::new(); function.vars.len()];
     let mut exposed = Vec::new();
     for param in &function.params {
         sites[param.var.index()].push(BlockId::ENTRY);

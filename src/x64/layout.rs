@@ -7,6 +7,8 @@ use super::nesting::{Loop, Nesting};
 const SHORT_TAIL: usize = 6;
 /// The same for the way to a jump table. Each copy of the table's jump also gets a prediction of its own.
 const DISPATCH_TAIL: usize = 16;
+/// Each copy lists all the targets, and a processor remembers only so many jumps.
+const MOST_COPIED_TARGETS: usize = 1024;
 
 /// Returns the blocks to emit, in order. Some are new copies.
 pub fn arrange(function: &mut Function, nesting: &Nesting) -> Vec<usize> {
@@ -159,7 +161,7 @@ fn copy_latches(function: &mut Function, nesting: &Nesting, order: &[usize]) -> 
 fn way_to_dispatch(blocks: &[Block], start: usize, enclosing: &Loop, budget: usize) -> Option<Vec<usize>> {
     let budget = budget.checked_sub(blocks[start].insts.len()).filter(|_| enclosing.span.contains(&start))?;
     if blocks[start].exit() == Action::Dispatch {
-        return Some(vec![start]);
+        return (blocks[start].successors.len() <= MOST_COPIED_TARGETS).then(|| vec![start]);
     }
     let rest = blocks[start].successors.iter().find_map(|&next| way_to_dispatch(blocks, next, enclosing, budget))?;
     Some([vec![start], rest].concat())

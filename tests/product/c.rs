@@ -97,3 +97,13 @@ fn of_very_many_loops_the_deepest_are_transformed() {
     assert_eq!(report.matches("the function has more than 200 loops").count(), 2, "{report}");
     assert!(report.split("many.c:202:").nth(1).unwrap().contains("lanes"), "{report}");
 }
+
+#[test]
+fn a_huge_loop_is_passed_over_for_a_small_one() {
+    let scratch = Scratch::default();
+    let huge = format!("for (int i = 0; i < n; i++) {{ {} }}", "f();".repeat(10_001));
+    let source = format!("void f(void); void two(int *a, int n) {{\n{huge}\nfor (int i = 0; i < n; i++) a[i]++; }}");
+    let report = loopsat(["opt", &scratch.write("two.c", source)]).succeeds();
+    let (first, second) = report.split_once("two.c:3:").unwrap();
+    assert!(first.contains("more than 10000 instructions in loops") && second.contains("vectorized"), "{report}");
+}

@@ -37,7 +37,7 @@ mod unroll;
 mod unswitch;
 
 pub use inline::inline;
-pub use tidy::{canonicalize_and_fold, tidy};
+pub use tidy::{canonicalize_and_fold, settle, tidy};
 
 use super::Stage;
 use crate::context::{Context, Technique};

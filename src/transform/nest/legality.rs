@@ -5,6 +5,8 @@
 use std::cmp::Ordering::{self, Equal, Greater, Less};
 use std::rc::Rc;
 
+use rustc_hash::FxHashMap;
+
 use super::tree::{Access, Loop, Node, Range, Use, groups, uses};
 use crate::analysis::{Atom, Dependence, Poly, Side};
 
@@ -49,7 +51,18 @@ fn sites(nodes: &[Node]) -> Vec<Site<'_>> {
     }
     let mut found = Vec::new();
     visit(nodes, &mut Vec::new(), &mut found);
-    found
+    // Of the like accesses in a run, the first and the last meet whatever those between them do.
+    let mut ends: FxHashMap<(usize, Use), [usize; 2]> = FxHashMap::default();
+    for (at, site) in found.iter().enumerate() {
+        ends.entry((site.run, site.of)).or_insert([at; 2])[1] = at;
+    }
+    found.into_iter().enumerate().filter(|(at, site)| ends[&(site.run, site.of)].contains(at)).map(|it| it.1).collect()
+}
+
+/// How many pairs of accesses one question about `nodes` has to look at.
+pub fn pairs(nodes: &[Node]) -> usize {
+    let sites = sites(nodes);
+    clashing(&sites, &sites).count()
 }
 
 /// The pairs that touch one array, and do not both read.

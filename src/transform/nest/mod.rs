@@ -52,6 +52,8 @@ const LARGEST_NEST: usize = 1000;
 const DEEPEST_NEST: u32 = 16;
 /// The instructions that plans may add to one function.
 const MOST_GROWTH: usize = 6000;
+/// The work that the searches in one function may take together.
+const MOST_WORK: usize = 8 * search::BUDGET;
 /// The model is rough, so a plan has to promise this speed-up.
 const LEAST_GAIN: f64 = 1.2;
 /// The cycles for each part of a run-time test.
@@ -86,9 +88,14 @@ fn run(function: &mut Function, context: &mut Context) -> bool {
     let aliases = Aliases::new(function, &structure.cfg, context.symbols);
     let source = Source { function, evolution: &evolution, aliases: &aliases, symbols: context.symbols };
     let (mut counters, mut room, mut chosen) = (Counters(loops.ids().len()), MOST_GROWTH, Vec::new());
+    let mut work = 0;
     while let Some(root) = roots.pop() {
         let (natural, mark) = (&loops[root], loops[root].mark(function));
         if natural.children.is_empty() || mark.role != Role::Main {
+            continue;
+        }
+        if work >= MOST_WORK {
+            context.obstacle(mark.loc, "not reordered: the nests before it used up the function's budget");
             continue;
         }
         let size: usize = natural.blocks.iter().map(|&block| function.blocks[block].insts.len()).sum();
@@ -100,7 +107,10 @@ fn run(function: &mut Function, context: &mut Context) -> bool {
         };
         match lifted {
             Ok(nest) => {
-                if let Some(plan) = choose(&nest, &mut counters, context).filter(|plan| plan.size <= room) {
+                let mut search = Search::new(context.settings, &mut counters);
+                let plan = choose(&nest, &mut search, context);
+                work += search::BUDGET - search.budget;
+                if let Some(plan) = plan.filter(|plan| plan.size <= room) {
                     room -= plan.size;
                     report(&nest, &plan, mark.loc, context);
                     chosen.push((nest, plan));
@@ -117,8 +127,7 @@ fn run(function: &mut Function, context: &mut Context) -> bool {
 }
 
 /// The plan to follow, unless the nest is best left as it is.
-fn choose(nest: &Nest, counters: &mut Counters, context: &mut Context) -> Option<Plan> {
-    let mut search = Search::new(context.settings, counters);
+fn choose(nest: &Nest, search: &mut Search, context: &mut Context) -> Option<Plan> {
     let (unchanged, mut plans) = search.run(&nest.body);
     let rank = context.settings.plan;
     let test = TEST_CYCLES * (nest.guard.nonnegative.len() + 2 * nest.guard.apart.len()) as f64;
@@ -129,7 +138,7 @@ fn choose(nest: &Nest, counters: &mut Counters, context: &mut Context) -> Option
     let is_asked_for = rank > 0 && plans.len() > 1;
     let plan = plans.pop().filter(|plan| is_asked_for || (plan.cycles + test) * gain <= unchanged);
     let plan = plan.filter(|plan| !plan.changes.is_empty());
-    if let (None, Some((stopped, conflict))) = (&plan, search.obstacle) {
+    if let (None, Some((stopped, conflict))) = (&plan, &search.obstacle) {
         let (name, array) = (&stopped.name, &nest.names[conflict.0]);
         context.obstacle(
             stopped.loc,

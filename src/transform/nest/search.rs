@@ -7,7 +7,7 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use super::legality::{Conflict, Surroundings};
+use super::legality::{self, Conflict, Surroundings};
 use super::plan::{Change, Ladder, Plan, Rung, Shape, Step};
 use super::position::{Frame, Lockstep, Position};
 use super::reshape::{self, Form};
@@ -16,8 +16,13 @@ use super::tree::{Access, Counters, Extent, Loop, Node, Statement, groups, uses}
 use super::{interior, price};
 use crate::context::Settings;
 
-/// How many runs of statements may be priced for one nest. After that, loops stay as they are.
-const BUDGET: usize = 4000;
+/// The work that one nest may take, in short runs of statements that are priced. After that, loops stay as they are.
+pub const BUDGET: usize = 5000;
+/// A longer run counts once more for each so many terms.
+const TERMS_PER_RUN: usize = 40;
+/// So many pairs of accesses take as long to test as a run takes to price.
+const PAIRS_PER_RUN: usize = 8;
+const MOST_PLANS: usize = 63;
 /// The most instructions that one loop may become.
 const LARGEST_PLAN: usize = 1200;
 /// Each instruction of a plan has to save this part of the time that the source takes.
@@ -66,7 +71,7 @@ pub struct Search<'a> {
     settings: &'a Settings,
     counters: &'a mut Counters,
     facts: FxHashMap<*const Loop, Rc<Facts>>,
-    budget: usize,
+    pub budget: usize,
     /// The first outer loop whose iterations could not run in lockstep.
     pub obstacle: Option<(Rc<Loop>, Conflict)>,
 }
@@ -84,6 +89,10 @@ impl<'a> Search<'a> {
         (unchanged, self.nodes(nodes, &Place { freedom: Freedom::All, rent: RENT * unchanged, ..place }))
     }
 
+    fn spend(&mut self, work: usize) {
+        self.budget = self.budget.saturating_sub(work);
+    }
+
     fn allows(&self, change: &Change) -> bool {
         let technique = super::technique_of(change);
         self.settings.allows(technique.name, technique.family)
@@ -92,7 +101,7 @@ impl<'a> Search<'a> {
     fn ranked(&self, mut plans: Vec<Plan>, place: &Place) -> Vec<Plan> {
         plans.sort_by(|a, b| a.score(place.rent).total_cmp(&b.score(place.rent)));
         plans.dedup_by(|a, b| a.changes == b.changes);
-        plans.truncate(self.settings.plan.saturating_add(1).min(BUDGET.isqrt()));
+        plans.truncate(self.settings.plan.saturating_add(1).min(MOST_PLANS));
         plans
     }
 
@@ -110,9 +119,10 @@ impl<'a> Search<'a> {
 
     /// The plan for some statements, and their cycles if no chain of latency held them up.
     fn statements(&mut self, nodes: &[Node], position: &Position, held: Option<&[Access]>) -> (Plan, f64) {
-        self.budget = self.budget.saturating_sub(1);
         let statement = |node: &Node| if let Node::Statement(it) = node { Some(it.clone()) } else { None };
         let statements: Rc<[Rc<Statement>]> = nodes.iter().filter_map(statement).collect();
+        let terms: usize = statements.iter().map(|statement| statement.terms.len()).sum();
+        self.spend(1 + terms / TERMS_PER_RUN);
         let price = price::of_run(&statements, position, held, &self.settings.costs);
         (
             Plan { steps: vec![Step::Run(statements)], cycles: price.cycles, size: price.size, changes: Vec::new() },
@@ -165,7 +175,7 @@ impl<'a> Search<'a> {
     }
 
     fn form(&mut self, form: &Form, place: &Place, freedom: Freedom) -> Vec<Plan> {
-        if !self.allows(&form.change) {
+        if self.budget == 0 || !self.allows(&form.change) {
             return Vec::new();
         }
         let mut plans = self.nodes(&form.nodes, &Place { freedom, ..place.clone() });
@@ -180,8 +190,9 @@ impl<'a> Search<'a> {
         if let Some(facts) = self.facts.get(&Rc::as_ptr(source)) {
             return facts.clone();
         }
+        self.spend((legality::pairs(&source.body) + uses(&source.body).count()) / PAIRS_PER_RUN);
         let held = if source.is_innermost() { around.held(source) } else { Vec::new() };
-        let may_strip = source.extent == Extent::Whole && around.lockstep.len() < 2;
+        let may_strip = source.extent == Extent::Whole && around.lockstep.len() < 2 && self.budget > 0;
         let strips = if may_strip { strips(source, around, self.counters) } else { Ok(Vec::new()) };
         if let (Err(Some(conflict)), None, false) = (&strips, &self.obstacle, source.is_innermost()) {
             self.obstacle = Some((source.clone(), *conflict));

@@ -47,7 +47,7 @@ pub struct Loop {
 /// An element of an array, or a scalar.
 ///
 /// A scalar counts as an array with a subscript for each loop whose iterations each have their own.
-#[derive(Clone, PartialEq)]
+#[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Access {
     /// Different arrays do not overlap if either is written.
     pub array: usize,
@@ -89,7 +89,7 @@ pub struct Statement {
 }
 
 /// A read or a write that a statement makes.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Use<'a> {
     pub access: &'a Access,
     pub writes: bool,

@@ -40,64 +40,78 @@ pub const TECHNIQUES: &[Technique] = &[
 pub const WITH_SET_UP: &[Technique] =
     &[linear::TECHNIQUE, modular::STEPS, modular::LEAPS, modular::SUMS, bits::JUMP, wraps::SPLIT, wraps::COUNTERS];
 
-macro_rules! stage {
-    ($technique:expr, $attempt:expr) => {
-        Stage { name: $technique.name, run: |function, context| sweep(function, context, &$technique, $attempt) }
-    };
-}
-
-/// Before the nests are planned and the loops vectorized.
-pub const STAGES: &[Stage] = &[
-    stage!(polynomial::TECHNIQUE, polynomial::close),
-    stage!(linear::TECHNIQUE, linear::square),
-    stage!(modular::STEPS, modular::skip),
-    stage!(bits::SLICES, bits::slice),
-    stage!(bits::SCAN, bits::scan),
-    stage!(bits::TABLES, bits::tabulate),
-    stage!(bits::JUMP, bits::jump),
-    stage!(wraps::SPLIT, wraps::split),
-    stage!(modular::LEAPS, modular::leap),
-];
-
-/// Once stored values are carried in variables.
-pub const MIDDLE_STAGES: &[Stage] = &[stage!(modular::SUMS, modular::subtract)];
-
-/// For the loops that stay scalar.
-pub const LATE_STAGES: &[Stage] =
-    &[stage!(wraps::COUNTERS, wraps::count), stage!(divisors::TECHNIQUE, divisors::version)];
-
 /// Changes one loop and says how, or leaves the function as it was.
 type Attempt = fn(&mut Function, &Evolution, LoopId, &mut Context) -> Option<String>;
+
+const FIRST: &[(Technique, Attempt)] = &[
+    (polynomial::TECHNIQUE, polynomial::close),
+    (linear::TECHNIQUE, linear::square),
+    (modular::STEPS, modular::skip),
+    (bits::SLICES, bits::slice),
+    (bits::SCAN, bits::scan),
+    (bits::TABLES, bits::tabulate),
+    (bits::JUMP, bits::jump),
+    (wraps::SPLIT, wraps::split),
+    (modular::LEAPS, modular::leap),
+];
+const MIDDLE: &[(Technique, Attempt)] = &[(modular::SUMS, modular::subtract)];
+const LAST: &[(Technique, Attempt)] = &[(wraps::COUNTERS, wraps::count), (divisors::TECHNIQUE, divisors::version)];
+
+/// Before the nests are planned and the loops vectorized.
+pub const STAGES: &[Stage] = &[Stage { name: "recurrences", run: |function, context| run(FIRST, function, context) }];
+
+/// Once stored values are carried in variables.
+pub const MIDDLE_STAGES: &[Stage] =
+    &[Stage { name: "modular-sums", run: |function, context| run(MIDDLE, function, context) }];
+
+/// For the loops that stay scalar.
+pub const LATE_STAGES: &[Stage] = &[Stage { name: "divisions", run: |function, context| run(LAST, function, context) }];
 
 /// The deepest nest in which one technique changes every level.
 const MOST_SWEEPS: usize = 3;
 
-/// Tries each loop, from the outside in. What was known of the loops inside a changed one is stale, so they wait
-/// for the next sweep.
-fn sweep(function: &mut Function, context: &mut Context, technique: &Technique, attempt: Attempt) -> bool {
-    if !context.allows(technique) || function.blocks.iter().all(|block| block.mark.is_none()) {
-        return false;
-    }
-    let mut found = false;
-    for _ in 0..MOST_SWEEPS {
+/// Takes the techniques in turn. They share one analysis until one of them changes something.
+fn run(techniques: &[(Technique, Attempt)], function: &mut Function, context: &mut Context) -> bool {
+    let allowed: Vec<_> = techniques.iter().filter(|(technique, _)| context.allows(technique)).collect();
+    let (mut next, mut sweeps, mut found) = (0, 0, false);
+    while next < allowed.len() && function.blocks.iter().any(|block| block.mark.is_some()) {
         let structure = Structure::new(function);
-        let (loops, evolution) = (&structure.loops, Evolution::new(function, &structure));
-        let mut changed: Vec<LoopId> = Vec::new();
-        for id in loops.ids() {
-            let loc = loops[id].mark(function).loc;
-            if !changed.iter().any(|&outer| loops.encloses(outer, id))
-                && let Some(remark) = attempt(function, &evolution, id, context)
-            {
-                context.remark(technique, loc, remark);
-                changed.push(id);
+        let evolution = Evolution::new(function, &structure);
+        while let Some((technique, attempt)) = allowed.get(next) {
+            let changed = sweep(function, &evolution, context, technique, *attempt);
+            sweeps += 1;
+            if sweeps == MOST_SWEEPS || changed.iter().all(|&id| structure.loops[id].children.is_empty()) {
+                (next, sweeps) = (next + 1, 0);
+            }
+            if !changed.is_empty() {
+                classic::settle(function, context);
+                canonicalize(function);
+                found = true;
+                break;
             }
         }
-        found |= !changed.is_empty();
-        if changed.iter().all(|&id| loops[id].children.is_empty()) {
-            break;
-        }
-        canonicalize(function);
-        classic::tidy(function, context);
     }
     found
+}
+
+/// Tries each loop, from the outside in, and gives those that changed. What was known of the loops inside a changed one
+/// is stale, so they wait for the next sweep.
+fn sweep(
+    function: &mut Function,
+    evolution: &Evolution,
+    context: &mut Context,
+    technique: &Technique,
+    attempt: Attempt,
+) -> Vec<LoopId> {
+    let (loops, mut changed) = (&evolution.structure.loops, Vec::new());
+    for id in loops.ids() {
+        let loc = loops[id].mark(function).loc;
+        if !changed.iter().any(|&outer| loops.encloses(outer, id))
+            && let Some(remark) = attempt(function, evolution, id, context)
+        {
+            context.remark(technique, loc, remark);
+            changed.push(id);
+        }
+    }
+    changed
 }
