@@ -98,7 +98,7 @@ pub const EARLY_STAGES: &[Stage] = &[
     Stage { name: "reuse", run: reuse_early },
     Stage { name: "descriptors", run: hoist_descriptors },
     Stage { name: "hoist-early", run: |function, context| repeat_then(hoist::early, reuse_early, function, context) },
-    Stage { name: "unswitch", run: |function, context| repeat(function, context, 2, &[unswitch::run]) },
+    Stage { name: "unswitch", run: |function, context| repeat(function, context, 2, &[unswitch::early]) },
     Stage { name: "unsign", run: decide::divisions },
     Stage { name: "if-convert", run: |function, context| repeat_then(if_convert::run, reuse_early, function, context) },
     Stage { name: "dead-stores", run: dead_stores::run },
@@ -112,13 +112,17 @@ pub const EARLY_STAGES: &[Stage] = &[
 pub const UNROLLING_STAGES: &[Stage] = &[Stage { name: "unroll-inner", run: unroll::inner }];
 
 /// After the transforms of nests, which want to see every access, and before the vectorizer.
-pub const MIDDLE_STAGES: &[Stage] =
-    &[Stage { name: "test-rows", run: hoist::tested::late }, Stage { name: "carry", run: carry::run }];
+pub const MIDDLE_STAGES: &[Stage] = &[
+    Stage { name: "unswitch", run: |function, context| repeat(function, context, 2, &[unswitch::late]) },
+    Stage { name: "test-rows", run: hoist::tested::late },
+    Stage { name: "carry", run: carry::run },
+];
 
 /// After the loop transforms, before the e-graph.
 pub const LATE_STAGES: &[Stage] = &[
     Stage { name: "delete", run: delete::run },
     Stage { name: "unroll-late", run: |function, context| unroll_with(unroll::late, function, context) },
+    super::vector::TOTALS,
     Stage { name: "hoist-late", run: |function, context| repeat(function, context, 4, &[hoist::late]) },
     Stage { name: "carry", run: carry::run },
     Stage { name: "compact", run: compact::run },
@@ -204,7 +208,7 @@ fn hoist_descriptors(function: &mut Function, context: &mut Context) -> bool {
 fn test_cells(function: &mut Function, context: &mut Context) -> bool {
     let found = repeat(function, context, 1, &[hoist::tested::early]);
     if found {
-        repeat(function, context, 1, &[reuse_early, unswitch::run, if_convert::run]);
+        repeat(function, context, 1, &[reuse_early, unswitch::early, if_convert::run]);
     }
     found
 }

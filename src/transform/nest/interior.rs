@@ -6,11 +6,10 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use super::legality::Surroundings;
-use super::legality::pruned;
+use super::legality::{Surroundings, pruned};
 use super::plan::Change;
 use super::reshape::{Form, cut};
-use super::tree::{Extent, Loop, Node, Range, Statement, Term, constant_slope, distance, plus};
+use super::tree::{Extent, Loop, Node, Piece, Range, Statement, Term, Test, constant_slope, distance, plus};
 use crate::analysis::{Atom, Poly};
 use crate::ir::{Op, Operand, Type};
 
@@ -71,9 +70,12 @@ fn wishes<'a>(nodes: &'a [Node], ranges: &mut Vec<&'a Range>, found: &mut Vec<Po
             }
             Node::Statement(statement) => {
                 for term in &statement.terms {
-                    if let Term::Test(test, _) = term {
-                        margins.extend(test.outcomes().map(|outcome| outcome.0));
-                    }
+                    let tests: Vec<&Test> = match term {
+                        Term::Test(test, _) => vec![test],
+                        Term::Fetch { pieces, .. } => pieces[0].tests.iter().map(|it| &it.0).collect(),
+                        _ => Vec::new(),
+                    };
+                    margins.extend(tests.into_iter().flat_map(Test::outcomes).map(|outcome| outcome.0));
                 }
             }
         }
@@ -147,8 +149,7 @@ impl Folder<'_> {
             Term::Fixed(Operand::Const(truth), Type::I1) => return Folded::Truth(truth.bits != 0),
             Term::Fixed(..) | Term::Index(..) => term.clone(),
             Term::Test(test, comparison) => {
-                if let Some((_, outcome)) = test.outcomes().into_iter().find(|it| self.around.implies(&0.into(), &it.0))
-                {
+                if let Some(outcome) = self.outcome(test) {
                     *self.changed = true;
                     return Folded::Truth(outcome);
                 }
@@ -159,6 +160,23 @@ impl Folder<'_> {
                 Some(condition) => Term::Read(access.clone(), condition),
                 None => Term::Fixed(Operand::int(access.ty, 0), access.ty),
             },
+            Term::Fetch { pointer, condition, pieces } => {
+                let is_possible =
+                    |piece: &&Piece| piece.tests.iter().all(|(test, holds)| self.outcome(test) != Some(!holds));
+                let left: Rc<[Piece]> = pieces.iter().filter(is_possible).cloned().collect();
+                *self.changed |= left.len() < pieces.len();
+                if let [only] = &left[..] {
+                    return self.fold(&Term::Read(only.access.clone(), *condition));
+                }
+                // With none left, the statement never runs.
+                match self.condition(*condition).filter(|_| !left.is_empty()) {
+                    Some(condition) => {
+                        let pointer = self.term(*pointer);
+                        Term::Fetch { pointer: self.place(pointer), condition, pieces: left }
+                    }
+                    None => Term::Fixed(Operand::int(term.ty(), 0), term.ty()),
+                }
+            }
             Term::Apply(op, ty, operands) => {
                 if let (Op::Select, Folded::Truth(holds)) = (op, self.term(operands[0])) {
                     return self.term(operands[if holds { 1 } else { 2 }]);
@@ -175,6 +193,10 @@ impl Folder<'_> {
         };
         self.terms.push(new);
         Folded::Term(self.terms.len() - 1)
+    }
+
+    fn outcome(&self, test: &Test) -> Option<bool> {
+        test.outcomes().into_iter().find(|it| self.around.implies(&0.into(), &it.0)).map(|it| it.1)
     }
 
     fn place(&mut self, folded: Folded) -> usize {

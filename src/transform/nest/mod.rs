@@ -17,6 +17,7 @@ mod strip;
 mod tests;
 mod traffic;
 mod tree;
+mod vectorizer;
 
 use self::lift::{Nest, Source};
 use self::plan::{Change, Plan};

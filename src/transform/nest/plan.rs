@@ -29,11 +29,14 @@ pub enum Step {
 }
 
 /// A loop as a series of loops. Each goes on from where the one before has stopped, in narrower strips.
+#[derive(Clone)]
 pub struct Ladder {
     pub source: Rc<Loop>,
     /// What stays in registers throughout.
     pub held: Rc<[Access]>,
     pub rungs: Vec<Rung>,
+    /// The plan counts on the vectorizer to take it, even among the iterations that outer strips leave over.
+    pub is_reduction: bool,
 }
 
 #[derive(Clone)]

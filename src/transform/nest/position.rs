@@ -20,6 +20,8 @@ pub struct Frame {
     /// How many values the counter covers.
     pub span: f64,
     pub step: f64,
+    /// All that it does is to carry one sum through the runs of an inner loop.
+    pub only_sums: bool,
 }
 
 /// The iterations of a strip, which go through the statements together.

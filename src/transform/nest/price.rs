@@ -31,6 +31,7 @@ enum Identity<'a> {
     Fixed(Operand),
     Index(&'a Poly),
     Cell(usize, Option<&'a Poly>),
+    Fetch(usize),
     Apply(Op, SmallVec<[usize; 3]>),
 }
 
@@ -125,6 +126,7 @@ impl<'a> Pricer<'a> {
                 }
                 Term::Index(index, _) => Identity::Index(index),
                 Term::Read(access, _) => Identity::Cell(access.array, access.address.as_ref()),
+                Term::Fetch { pointer, .. } => Identity::Fetch(numbers[*pointer]),
                 Term::Apply(op, _, operands) => Identity::Apply(*op, operands.iter().map(|&it| numbers[it]).collect()),
             };
             let number = *self.numbers.entry(identity).or_insert(self.values.len());
@@ -151,6 +153,12 @@ impl<'a> Pricer<'a> {
             }
             Term::Read(access, condition) => {
                 self.access(access, false, if condition.is_some() { MASKED_LOAD } else { 1.0 })
+            }
+            Term::Fetch { pointer, .. } => {
+                let variation = self.values[numbers[*pointer]].variation | ITERATION;
+                self.estimate.add(CostTable::LOAD, self.instances(variation));
+                self.size += self.instances(variation);
+                variation
             }
             Term::Apply(op, ty, operands) => {
                 let variation = operands.iter().fold(0, |all, &it| all | self.values[numbers[it]].variation);

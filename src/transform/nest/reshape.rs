@@ -104,25 +104,32 @@ fn reordered_ranges(band: &[&Loop], around: &Surroundings) -> Option<Vec<Range>>
     ranges.iter().all(|range| !range.lower.is_empty() && !range.upper.is_empty()).then_some(ranges)
 }
 
-/// The band that starts at `outer`, run for one tile of its last loop at a time.
-pub fn tiled(outer: &Loop, around: &Surroundings, counters: &mut Counters) -> Option<Form> {
+/// The band that starts at `outer`, run for one tile of its last `depth` loops at a time.
+pub fn tiled(outer: &Loop, depth: usize, around: &Surroundings, counters: &mut Counters) -> Option<Form> {
     let band = outer.band();
-    let (last, others) = band.split_last().filter(|_| (2..=LONGEST_BAND).contains(&band.len()))?;
-    if others.iter().any(|other| last.range.depends_on(other.counter()))
-        || last.range.count().is_some_and(|count| count < 2 * TILE)
-        || around.directions(&band).iter().any(|direction| direction[others.len()] == Greater)
+    let first = (depth + 1..=LONGEST_BAND).contains(&band.len()).then(|| band.len() - depth)?;
+    let is_long_and_straight = |member: &&Loop| {
+        !band.iter().any(|other| member.range.depends_on(other.counter()))
+            && member.range.count().is_none_or(|count| count >= 2 * TILE)
+    };
+    if !band[first..].iter().all(is_long_and_straight)
+        || around.directions(&band).iter().any(|direction| direction[first..].contains(&Greater))
     {
         return None;
     }
-    let tile = counters.fresh();
     let mut ranges: Vec<Range> = band.iter().map(|member| Range::clone(&member.range)).collect();
-    ranges[others.len()].lower = vec![tile.into()];
-    ranges[others.len()].upper.push(plus(&tile.into(), TILE));
-    let tiles = last.with(Range { counter: tile, ..Range::clone(&last.range) }, rebuilt(&band, ranges, outer));
-    Some(Form {
-        nodes: vec![Loop { extent: Extent::Tiles(TILE), ..tiles }.into()],
-        change: Change::Tiled(last.name.clone()),
-    })
+    let tiles: Vec<Atom> = (0..depth).map(|_| counters.fresh()).collect();
+    for (range, &tile) in ranges[first..].iter_mut().zip(&tiles) {
+        range.lower = vec![tile.into()];
+        range.upper.push(plus(&tile.into(), TILE));
+    }
+    let around_tile = |body: Vec<Node>, (member, tile): (&&Loop, Atom)| {
+        let range = Range { counter: tile, ..Range::clone(&member.range) };
+        vec![Loop { extent: Extent::Tiles(TILE), ..member.with(range, body) }.into()]
+    };
+    let nodes = band[first..].iter().zip(tiles).fold(rebuilt(&band, ranges, outer), around_tile);
+    let names: Vec<&str> = band[first..].iter().map(|member| &*member.name).collect();
+    Some(Form { nodes, change: Change::Tiled(names.join(" and ").into()) })
 }
 
 /// An innermost loop cut around the one iteration that may overwrite a cell which all of them read.

@@ -11,8 +11,9 @@ use super::legality::{self, Conflict, Surroundings};
 use super::plan::{Change, Ladder, Plan, Rung, Shape, Step};
 use super::position::{Frame, Lockstep, Position};
 use super::reshape::{self, Form};
-use super::strip::{Lanes, Strip, strips};
+use super::strip::{Strip, strips};
 use super::tree::{Access, Counters, Extent, Loop, Node, Statement, groups, uses};
+use super::vectorizer::{self, Forecast, reduces};
 use super::{interior, price};
 use crate::context::Settings;
 
@@ -36,8 +37,6 @@ const MOST_COPIES: u32 = 12;
 const ENTRY: f64 = 6.0;
 /// The iterations that strips typically leave over.
 const LEFTOVER: f64 = 2.0;
-/// The same for one that the vectorizer takes, with its tests.
-const VECTOR_ENTRY: f64 = 24.0;
 
 /// How far a loop may still be reshaped.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
@@ -162,12 +161,11 @@ impl<'a> Search<'a> {
             plans.extend(found);
         }
         let ordered = best.1.and_then(|form| form.nodes[0].as_loop()).unwrap_or(source);
-        let last = if source.is_innermost() {
-            reshape::split(source, around)
-        } else {
-            reshape::tiled(ordered, around, self.counters)
+        let last: Vec<Form> = match source.is_innermost() {
+            true => reshape::split(source, around).into_iter().collect(),
+            false => (1..=2).filter_map(|depth| reshape::tiled(ordered, depth, around, self.counters)).collect(),
         };
-        for mut plan in last.map(|form| self.form(&form, place, Freedom::Strips)).unwrap_or_default() {
+        for mut plan in last.iter().flat_map(|form| self.form(form, place, Freedom::Strips)) {
             plan.changes.splice(..0, best.1.map(|form| form.change.clone()));
             plans.push(plan);
         }
@@ -209,8 +207,14 @@ impl<'a> Search<'a> {
         let count = place.position.measure(source).1;
         let single = self.rung(&facts, None, Shape::SINGLE, count, place);
         let mut plans: Vec<Plan> = single.iter().map(|rung| ladder(&facts, &[rung], count)).collect();
-        if let Some(cycles) = self.vectorizer_cycles(&facts, place, single[0].1.cycles) {
-            plans[0].cycles = plans[0].cycles.min(cycles);
+        if let Some(cycles) =
+            self.vectorizer_cycles(&facts, place, single[0].1.cycles).filter(|&it| it < plans[0].cycles)
+        {
+            plans[0].cycles = cycles;
+            if let ([Step::Loop(ladder)], true) = (&mut plans[0].steps[..], reduces(&source.body)) {
+                Rc::make_mut(ladder).is_reduction = true;
+                plans[0].size *= vectorizer::GROWTH;
+            }
         }
         if place.freedom == Freedom::None || self.budget == 0 || facts.strips.is_empty() {
             return plans;
@@ -281,25 +285,13 @@ impl<'a> Search<'a> {
         plans.into_iter().map(rung).collect()
     }
 
-    /// What the vectorizer is likely to make of an innermost loop. It can reorder integer sums and narrow the lanes.
+    /// The cycles of an innermost loop that is left to the vectorizer, if that is likely to take it.
     fn vectorizer_cycles(&mut self, facts: &Facts, place: &Place, scalar: f64) -> Option<f64> {
-        let source = &facts.source;
-        if !source.is_innermost() || !place.around.lockstep.is_empty() || source.extent != Extent::Whole {
-            return None;
-        }
-        let lanes = Lanes::of(&source.body, source.counter())?;
-        let is_sum = |target: &Access| facts.held.contains(target) && (target.ty.is_int() || self.settings.fast_math);
-        let writes = || uses(&source.body).filter(|it| it.writes);
-        if !facts.strips.iter().any(|strip| strip.lanes.is_some()) && !writes().all(|it| is_sum(it.access)) {
-            return None;
-        }
-        let shape = Shape { copies: 1, lanes: lanes.count() };
-        let mut position = within(source, shape, &place.position);
-        position.lockstep.push(Lockstep { point: source.counter(), shape });
-        let vector = self.statements(&source.body, &position, Some(&facts.held)).1
-            / if lanes.narrowest < lanes.widest { 2.0 } else { 1.0 };
-        let (count, width) = (place.position.measure(source).1, f64::from(shape.lanes));
-        Some(VECTOR_ENTRY + count / width * vector + width / 2.0 * scalar)
+        let has_lanes = facts.strips.iter().any(|strip| strip.lanes.is_some());
+        let forecast = Forecast::of(&facts.source, &facts.held, has_lanes, &place.position, self.settings.fast_math)?;
+        let mut position = within(&facts.source, forecast.shape, &place.position);
+        position.lockstep.insert(0, Lockstep { point: facts.source.counter(), shape: forecast.shape });
+        Some(forecast.cycles(self.statements(&facts.source.body, &position, Some(&facts.held)).1, scalar))
     }
 }
 
@@ -311,7 +303,7 @@ fn within(source: &Loop, shape: Shape, outside: &Position) -> Position {
     let (start, span) = outside.measure(source);
     let step = step(source, shape);
     let mut inside = outside.clone();
-    inside.frames.push(Frame { counter: source.counter(), span, step });
+    inside.frames.push(Frame { counter: source.counter(), span, step, only_sums: vectorizer::only_sums(source) });
     inside.samples.push((source.counter(), start + (span - step).max(0.0) / 2.0));
     inside
 }
@@ -383,6 +375,11 @@ fn ladder(facts: &Facts, rungs: &[&(Rung, Plan)], count: f64) -> Plan {
             kept.push(rung.clone());
         }
     }
-    whole.steps.push(Step::Loop(Rc::new(Ladder { source: source.clone(), held: facts.held.clone(), rungs: kept })));
+    whole.steps.push(Step::Loop(Rc::new(Ladder {
+        source: source.clone(),
+        held: facts.held.clone(),
+        rungs: kept,
+        is_reduction: false,
+    })));
     whole
 }

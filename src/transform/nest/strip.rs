@@ -58,6 +58,9 @@ impl Lanes {
                         let is_masked = access.depends_on(counter) && condition.is_some_and(|it| varies[it]);
                         (!is_masked || can_mask(access, counter)).then(|| access.depends_on(counter))?
                     }
+                    Term::Fetch { pointer, condition, .. } => {
+                        (!varies[*pointer] && !condition.is_some_and(|it| varies[it])).then_some(false)?
+                    }
                     Term::Apply(_, _, operands) => operands.iter().any(|&operand| varies[operand]),
                 };
                 varies.push(differs);

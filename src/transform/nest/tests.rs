@@ -94,3 +94,56 @@ fn each_rank_is_another_plan() {
     let plans: Vec<Vec<Remark>> = [0, 1, 6].map(|rank| shaped(source, rank)).into();
     assert!(plans[0] != plans[1] && plans[1] != plans[2] && plans[0] != plans[2], "{plans:#?}");
 }
+
+#[test]
+fn subscripts_that_are_bent_at_the_edges_are_affine_between() {
+    for bend in [
+        "if (p < 0) p = 0; if (p >= n) p = n - 1;",
+        "p = p < 0 ? 0 : p > n - 1 ? n - 1 : p;",
+        "if (p < 0) p = -p; if (p >= n) p = 2 * n - 2 - p;",
+        "if (p < 0) p += n; if (p >= n) p -= n;",
+    ] {
+        let source = format!(
+            "void f(float *o, const float *a, const float *w, int n) {{ if (n > 4) for (int x = 0; x < n; x++) {{
+                float s = 0; for (int u = -4; u <= 4; u++) {{ int p = x + u; {bend} s += a[p] * w[u + 4]; }} o[x] = s; }} }}"
+        );
+        assert_reports("peeled the edges off x, x in", &source);
+    }
+}
+
+#[test]
+fn an_array_that_is_written_needs_affine_subscripts() {
+    let source = "void f(float *a, int n) { for (int x = 0; x < n; x++) {
+        float s = 0; for (int u = -4; u <= 4; u++) s += a[x + u < 0 ? 0 : x + u]; a[x] = s; } }";
+    assert_reports("has an address that is not affine", source);
+}
+
+#[test]
+fn tests_of_the_margin_are_not_unswitched_first() {
+    let source = "void f(float *o, const float *a, int n) { for (int y = 0; y < n; y++) for (int x = 0; x < n; x++) {
+        float s = 0; for (int v = -4; v <= 4; v++) if (x > 0 && y + v >= 0 && y + v < n) s += a[(y + v) * n + x - 1];
+        o[y * n + x] = s; } }";
+    assert_reports("peeled the edges", source);
+}
+
+#[test]
+fn a_sum_on_the_right_of_a_conjunction_is_still_an_index() {
+    let source = "void f(float *o, const float *a, int n) { for (int x = 0; x < n; x++) { float s = 0;
+        for (int u = -4; u <= 4; u++) if (x + u > 0 && x + u + 1 < n - 1) s += a[x + u]; o[x] = s; } }";
+    assert_reports("peeled the edges", source);
+}
+
+#[test]
+fn skipping_the_diagonal_hides_no_read() {
+    let source = "void f(float *o, const float *p, int n) { for (int i = 0; i < n; i++) { float s = 0;
+        for (int j = 0; j < n; j++) if (j != i) s += 1 / (p[3 * j] - p[3 * i]); o[i] = s; } }";
+    assert_reports("lanes", source);
+}
+
+#[test]
+fn integer_dot_products_are_jammed_and_then_vectorized() {
+    let source = "void f(int *c, const short *a, const short *b, int n) { for (int i = 0; i < n; i++) {
+        unsigned s = 0; for (int k = 0; k < n; k++) s += a[i * n + k] * b[k]; c[i] = s; } }";
+    assert_reports("jammed", source);
+    assert_reports("keeps a partial sum in each lane", source);
+}

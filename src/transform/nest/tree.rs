@@ -66,6 +66,12 @@ pub enum Term {
     Index(Poly, Type),
     /// It reads only if its condition holds.
     Read(Access, Option<usize>),
+    /// The same at a computed address, which is that of one of the pieces. The nest does not write their arrays.
+    Fetch {
+        pointer: usize,
+        condition: Option<usize>,
+        pieces: Rc<[Piece]>,
+    },
     Apply(Op, Type, SmallVec<[usize; 3]>),
     /// A comparison of indices, and the term that makes it.
     Test(Test, usize),
@@ -76,6 +82,13 @@ pub enum Term {
 pub struct Test {
     pub op: Op,
     pub gap: Poly,
+}
+
+/// What is fetched where each of the tests comes out as stated.
+#[derive(Clone)]
+pub struct Piece {
+    pub access: Access,
+    pub tests: Vec<(Test, bool)>,
 }
 
 /// `if (condition) target = value`, where both are terms.
@@ -207,16 +220,18 @@ impl Term {
         match self {
             Term::Fixed(_, ty) | Term::Index(_, ty) | Term::Apply(_, ty, _) => *ty,
             Term::Read(access, _) => access.ty,
+            Term::Fetch { pieces, .. } => pieces[0].access.ty,
             Term::Test(..) => Type::I1,
         }
     }
 }
 
 impl Statement {
-    /// Its reads, then its write.
+    /// Its reads, then its write. The first piece of a fetch stands for all.
     pub fn uses(&self) -> impl Iterator<Item = Use<'_>> {
         let reads = self.terms.iter().filter_map(|term| match term {
             Term::Read(access, condition) => Some(Use { access, writes: false, is_conditional: condition.is_some() }),
+            Term::Fetch { pieces, .. } => Some(Use { access: &pieces[0].access, writes: false, is_conditional: true }),
             _ => None,
         });
         reads.chain([Use { access: &self.target, writes: true, is_conditional: self.condition.is_some() }])
@@ -242,12 +257,20 @@ impl Node {
                 inner.with(inner.range.map(poly), body).into()
             }
             Node::Statement(statement) => {
+                let test = |Test { op, gap }: &Test| Test { op: *op, gap: poly(gap) };
+                let piece = |piece: &Piece| Piece {
+                    access: access(&piece.access),
+                    tests: piece.tests.iter().map(|(own, holds)| (test(own), *holds)).collect(),
+                };
                 let term = |term: &Term| match term {
                     Term::Index(index, ty) => Term::Index(poly(index), *ty),
                     Term::Read(read, condition) => Term::Read(access(read), *condition),
-                    Term::Test(Test { op, gap }, comparison) => {
-                        Term::Test(Test { op: *op, gap: poly(gap) }, *comparison)
-                    }
+                    Term::Fetch { pointer, condition, pieces } => Term::Fetch {
+                        pointer: *pointer,
+                        condition: *condition,
+                        pieces: pieces.iter().map(piece).collect(),
+                    },
+                    Term::Test(own, comparison) => Term::Test(test(own), *comparison),
                     _ => term.clone(),
                 };
                 let terms = statement.terms.iter().map(term).collect();

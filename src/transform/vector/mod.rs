@@ -17,6 +17,7 @@ mod refine;
 mod strategies;
 #[cfg(test)]
 mod tests;
+mod totals;
 
 use self::plan::Plan;
 use super::Stage;
@@ -36,9 +37,18 @@ const SEARCH: Technique = Technique {
     summary: "vectorizes a loop that leaves early, by loads that stay within a page",
 };
 
-pub const TECHNIQUES: &[Technique] =
-    &[VECTORIZE, SEARCH, strategies::REDUCTION, strategies::CHOICE, strategies::PREVIOUS, strategies::SERIAL];
+pub const TECHNIQUES: &[Technique] = &[
+    VECTORIZE,
+    SEARCH,
+    strategies::REDUCTION,
+    strategies::CHOICE,
+    strategies::PREVIOUS,
+    strategies::SERIAL,
+    totals::TECHNIQUE,
+];
 pub const STAGES: &[Stage] = &[Stage { name: "vectorize", run }];
+/// Once the vector loops of a single step are straight code.
+pub const TOTALS: Stage = Stage { name: "totals", run: totals::run };
 
 fn run(function: &mut Function, context: &mut Context) -> bool {
     if !context.allows(&VECTORIZE) || function.blocks.iter().all(|block| block.mark.is_none()) {

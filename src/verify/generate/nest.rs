@@ -8,6 +8,9 @@ pub const FAMILIES: &[Family] = &[
     family("sweeps", 3, sweeps),
     family("triangles", 3, triangles),
     family("windows", 3, windows),
+    family("edges", 3, edges),
+    family("dot-products", 2, dot_products),
+    family("blocks", 1, blocks),
     family("tiles", 1, tiles),
 ];
 
@@ -255,7 +258,7 @@ fn windows(k: &mut Kernel) {
     k.counted("i", &n, |k, _| {
         emit!(k, "{sum} sum = 0;");
         let add = |index: &str| format!("sum += a[{index}] * {weight} * b[j];");
-        match k.between(0, 8) {
+        match k.between(0, 9) {
             0 => k.upward("j", &m, |k, _| emit!(k, "if (i - j >= 0) {}", add("i - j"))),
             1 => emit!(k, "{int} end = i + 1 < m ? i + 1 : m;\nfor ({int} j = 0; j < end; j++) {}", add("i - j")),
             2 => emit!(k, "for ({int} j = i - m > 0 ? i - m : 0; j < i; j++) {}", add("i - j")),
@@ -265,11 +268,104 @@ fn windows(k: &mut Kernel) {
                 emit!(k, "{int} at = i + j - {};", k.pick(&["2", "m / 2"]));
                 emit!(k, "if (at < 0 || at >= n) sum += 1;\nelse {}", add("at"));
             }),
+            9 => k.upward("j", &m, |k, _| {
+                emit!(k, "if (i - j > 0 && i + {} < n - 1) {}", k.pick(&["j", "1", "2147483647"]), add("i - j"))
+            }),
             8 => k.upward("j", &m, |k, _| emit!(k, "if (i != {}) {}", k.pick(&["j", "0", "n - 1"]), add("j"))),
             5 => return k.upward("j", &m, |k, _| emit!(k, "c[i + j] += a[i] * {weight} * b[j];")),
             _ => k.counted("j", &m, |k, _| emit!(k, "{}", add(k.pick(&["i + j", "2 * i + j"])))),
         }
         k.lines("c[i] = sum;");
+    });
+}
+
+/// Filters whose subscripts are clamped, mirrored or wrapped, and sums that skip the diagonal.
+fn edges(k: &mut Kernel) {
+    choose_rank(k);
+    let (ty, int) = (element_type(k), k.pick(&[CType::I32, CType::I32, CType::I64, CType::I16]));
+    let is_image = k.chance(40);
+    let (n, m) =
+        (k.scalar("n", int, Values::Count(if is_image { 20 } else { 70 })), k.scalar("m", int, Values::Count(4)));
+    for name in ["a", "b", "c"] {
+        k.array(name, ty, DATA);
+    }
+    let (weight, reach) = (weight(k, ty), k.pick(&["m", "m", "1", "4"]));
+    let taps = |k: &mut Kernel, name: &str| emit!(k, "for ({int} {name} = -{reach}; {name} <= {reach}; {name}++) {{");
+    let pixel = |k: &mut Kernel| {
+        emit!(k, "{ty} sum = 0;");
+        let row = if is_image {
+            taps(k, "v");
+            confine(k, int, "y", "i0 + v");
+            "y * n + "
+        } else {
+            k.lines("{");
+            ""
+        };
+        if k.chance(20) {
+            let (test, other) = (k.pick(&["!=", "!=", "<"]), k.pick(&["i", "i + 1", "0", "2 * i"]));
+            let term = format!("a[{row}{}] * b[{}]", k.pick(&["3 * i", "i + j"]), k.pick(&["2 * j", "i"]));
+            let size = k.pick(&[&n, &m]);
+            k.upward("j", size, |k, _| emit!(k, "if (j {test} {other}) sum += {term} * {weight};"));
+        } else {
+            taps(k, "u");
+            confine(k, int, "x", "i + u");
+            let (condition, array) =
+                (k.pick(&["", "", "", "if (b[i] > 0) ", "if (u) "]), k.pick(&["a", "a", "a", "c"]));
+            emit!(k, "{condition}sum += {array}[{row}x] * {weight} * b[u + {reach}];\n}}");
+        }
+        emit!(k, "}}\nc[{}i] = sum;", if is_image { "i0 * n + " } else { "" });
+    };
+    let line = |k: &mut Kernel| k.counted("i", &n, |k, _| pixel(k));
+    if is_image { k.upward("i0", &n, |k, _| line(k)) } else { line(k) }
+}
+
+/// Declares `name` as `index`, brought back at one end or both. It stays at least zero if the filter is short.
+fn confine(k: &mut Kernel, int: CType, name: &str, index: &str) {
+    let low =
+        k.pick(&["if (# < 0) # = 0;", "# = # > 0 ? # : 0;", "if (# < 0) # = -#;", "if (# <= 0) # = 1 - #;", "# += 4;"]);
+    let high = k.pick(&[
+        "if (# >= n) # = n - 1;",
+        "# = # < n ? # : n;",
+        "if (# >= n) # -= n;",
+        "if (# == n) # = 0;",
+        "if ((unsigned)# > n) # = n;",
+        "if (# > n) # = 2 * n - # + 8;",
+        "",
+    ]);
+    emit!(k, "{int} {name} = {index};\n{}", format!("{low}\n{high}").replace('#', name));
+}
+
+/// Integer reductions along rows, which the vectorizer takes once their outer loops are jammed.
+fn dot_products(k: &mut Kernel) {
+    choose_rank(k);
+    let (ty, sum) = (k.pick(&[CType::U8, CType::I16, CType::U32]), k.pick(&[CType::U32, CType::U64]));
+    let (n, m) = (k.scalar("n", CType::I32, Values::Count(11)), k.scalar("m", CType::I32, Values::Count(90)));
+    k.array("a", ty, DATA);
+    k.array("b", ty, DATA);
+    k.array("c", sum, DATA);
+    let (operator, target) = (k.pick(&["+=", "+=", "-=", "^="]), k.pick(&["sum", "c[i * n + j]"]));
+    k.upward("i", &n, |k, _| {
+        emit!(k, "for (int j = 0; j {}; j++) {{\n{sum} sum = 1;", k.pick(&["< n", "<= i", "< 1"]));
+        k.counted("l", &m, |k, _| emit!(k, "{target} {operator} a[i * m + l] * b[j * m + l];"));
+        k.lines("c[i * n + j] += sum;\n}");
+    });
+}
+
+/// Sums over blocks of a fixed width, as in motion search.
+fn blocks(k: &mut Kernel) {
+    choose_rank(k);
+    let (ty, sum) =
+        (k.pick(&[CType::U8, CType::U8, CType::I16, CType::U32]), k.pick(&[CType::U32, CType::U32, CType::U64]));
+    let (n, m) = (k.scalar("n", CType::I32, Values::Count(9)), k.scalar("m", CType::I32, Values::Count(9)));
+    k.array("a", ty, Values::Any);
+    k.array("b", ty, Values::Any);
+    k.array("c", sum, DATA);
+    let (rows, width) = (k.pick(&["m", "m", "3", "8"]), k.pick(&[8, 8, 16, 24, 32, 12]));
+    let term = k.pick(&["x > y ? x - y : y - x", "(unsigned)x * y", "x", "x > y"]);
+    k.counted("i", &n, |k, _| {
+        emit!(k, "{sum} sum = i;\nfor (int v = 0; v < {rows}; v++) {{\nfor (int u = 0; u < {width}; u++) {{");
+        emit!(k, "{ty} x = a[v * ({m} + 40) + i + u], y = b[v * {width} + u];\nsum += {term};\n}}");
+        emit!(k, "{}\n}}\nc[i] = sum;", k.pick(&["", "", "", "sum += v;", "c[v] = sum;", "if (a[v] == 3) break;"]));
     });
 }
 
@@ -280,6 +376,14 @@ fn tiles(k: &mut Kernel) {
     let (n, m) = (k.scalar("n", CType::I32, Values::Count(11)), k.scalar("m", CType::I32, Values::Between(100, 300)));
     for name in ["a", "c"] {
         k.array(name, ty, DATA);
+    }
+    if k.chance(30) {
+        // Two loops just past one tile each, which is all that the interpreter has the steps for.
+        k.lines("int planes = 1 + n / 11, side = 129 + m % 3;");
+        k.lines(
+            "for (int l = 0; l < planes; l++) {\nfor (int i = 0; i < side; i++) {\nfor (int j = 0; j < side; j++) {",
+        );
+        return emit!(k, "c[i * planes + l] += a[j * planes + l] * {};\n}}\n}}\n}}", k.pick(&["a[i * 7 + j]", "a[i]"]));
     }
     let statement = k.pick(&["c[i * m + j] = a[j * n + i];", "c[i * m + j] += a[j * n + i] + c[i * m + j + m];"]);
     k.upward("i", &n, |k, _| k.upward("j", &m, |k, _| k.lines(statement)));

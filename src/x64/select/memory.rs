@@ -9,6 +9,9 @@ use crate::x64::form;
 use crate::x64::mir::{Anchor, Area, Base, Inst, Mem, Reg};
 use crate::x64::registers::{RSP, class_of};
 
+/// The operations in `base + (index << scale) + offset`.
+const ADDRESS_DEPTH: u32 = 3;
+
 impl Selector<'_> {
     /// Gives each slot its place, the small ones first so that their displacements are short.
     pub(super) fn reserve_locals(&mut self) {
@@ -102,13 +105,25 @@ impl Selector<'_> {
         let ty = self.type_of(value);
         let (op, &[a, b]) = self.sole(value).filter(|_| class_of(ty) == class_of(Type::I64))? else { return None };
         let forms = alu(op)?;
-        let is_old = |operand| self.movable_load(operand, ty.bytes()) == Some(address);
+        let is_old = |operand| {
+            self.movable_load(operand, ty.bytes()).is_some_and(|from| self.is_same(from, address, ADDRESS_DEPTH))
+        };
         let other = if is_old(a) { b } else { (op != Op::Sub && is_old(b)).then_some(a)? };
         let inst = match immediate(other) {
             Some(value) => Inst::new(forms.immediate.sized(ty.bits())).immediate(value),
             None => Inst::new(forms.to_memory.sized(ty.bits())).reg(self.read(other)),
         };
         Some(inst.rm(self.address(address)))
+    }
+
+    /// Whether two values are computed alike. Each access has its own copy of what folds into its address.
+    fn is_same(&self, a: Operand, b: Operand, depth: u32) -> bool {
+        let is_alike = |((op, left), (other, right)): ((Op, &[Operand]), (Op, &[Operand]))| {
+            op == other
+                && matches!(op, Op::Add | Op::Shl | Op::Mul)
+                && left.iter().zip(right).all(|(&a, &b)| self.is_same(a, b, depth - 1))
+        };
+        a == b || (depth > 0 && self.operation(a).zip(self.operation(b)).is_some_and(is_alike))
     }
 
     /// A mask with nothing above its lanes.

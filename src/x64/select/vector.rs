@@ -104,6 +104,10 @@ impl Selector<'_> {
                 let (low, high) = (self.read(a), self.source(b, 16));
                 self.binary(form::VINSERTI128, to, low, high, 1);
             }
+            (Op::Concat, Some(high)) if ty.bytes() == 16 && high.bits == 0 => {
+                let low = self.source(a, 8);
+                self.unary(form::VMOVQ, to, low, 0);
+            }
             (Op::Concat, _) => {
                 let halves = if ty.bytes() == 16 { Type::I64 } else { Type::I32 };
                 self.lanewise(form::VPUNPCKL.of(halves), op, to, a, b);

@@ -161,19 +161,23 @@ impl Emitter<'_> {
     }
 
     /// Reads a table of zeros instead, unless `condition` holds.
+    pub(super) fn fetch(&mut self, ty: Type, mut address: Operand, condition: Option<Operand>) -> Operand {
+        let builder = &mut self.writer.builder;
+        if let Some(condition) = condition {
+            let table = *self.memory.zeros.get_or_insert_with(|| builder.function.add_table(vec![0; 32]));
+            let zeros = builder.address(Place::Table(table));
+            address = builder.op(Op::Select, &[condition, address, zeros]);
+        }
+        let value = builder.load(ty, address);
+        self.writer.local(value)
+    }
+
     fn load(&mut self, cell: &Cell, condition: Option<Operand>) -> Operand {
         let addresses = cell.addresses();
         let ty = if addresses.len() == 1 { cell.ty } else { cell.ty.element() };
         let load = |address: &Poly| {
-            let mut address = self.writer.poly(address);
-            let builder = &mut self.writer.builder;
-            if let Some(condition) = condition {
-                let table = *self.memory.zeros.get_or_insert_with(|| builder.function.add_table(vec![0; 32]));
-                let zeros = builder.address(Place::Table(table));
-                address = builder.op(Op::Select, &[condition, address, zeros]);
-            }
-            let value = builder.load(ty, address);
-            self.writer.local(value)
+            let address = self.writer.poly(address);
+            self.fetch(ty, address, condition)
         };
         let parts: Vec<Operand> = addresses.iter().map(load).collect();
         if let [whole] = parts[..] { whole } else { self.writer.compute(Op::Vector, cell.ty, &parts) }

@@ -97,7 +97,7 @@ impl Emitter<'_> {
         terms.collect()
     }
 
-    fn ladder(&mut self, Ladder { source, held, rungs }: &Ladder) {
+    fn ladder(&mut self, Ladder { source, held, rungs, is_reduction }: &Ladder) {
         let [lower, upper] = [(&source.range.lower, Op::SMax), (&source.range.upper, Op::SMin)].map(|(bounds, op)| {
             let bounds: Vec<Poly> = bounds.iter().map(|bound| self.resolved(bound)).collect();
             self.writer.extreme(&bounds, op)
@@ -114,7 +114,9 @@ impl Emitter<'_> {
         }
         let outer_role = self.role;
         for (position, rung) in rungs.iter().enumerate() {
-            if position > 0 || source.extent == Extent::Scrap {
+            if *is_reduction {
+                self.role = Role::Main;
+            } else if position > 0 || source.extent == Extent::Scrap {
                 self.role = Role::Leftover;
             }
             self.memory.forget();

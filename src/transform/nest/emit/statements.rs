@@ -17,6 +17,9 @@ impl Emitter<'_> {
                 Term::Test(_, comparison) => values[*comparison],
                 Term::Index(index, ty) => self.index(index, *ty),
                 Term::Read(access, condition) => self.read(access, condition.map(|it| values[it])),
+                Term::Fetch { pointer, condition, .. } => {
+                    self.fetch(term.ty(), values[*pointer], condition.map(|it| values[it]))
+                }
                 Term::Apply(op, ty, operands) => {
                     let from = statement.terms[operands[0]].ty();
                     self.apply(*op, from, *ty, operands.iter().map(|&it| values[it]).collect())

@@ -54,6 +54,11 @@ impl Arrays {
         let names: Vec<String> = arrays.iter().map(|array| array.name(source)).collect();
         let mut subscripts = Vec::new();
         for (array, name) in arrays.iter().zip(&names) {
+            if let Some((load, _)) =
+                array.members.iter().find(|it| it.0.piece.is_some() && array.stores().next().is_some())
+            {
+                return Err(format!("line {} has an address that is not affine", load.loc.line));
+            }
             let found = array.subscripts(assumptions);
             subscripts.push(found.ok_or_else(|| format!("the subscripts of `{name}` cannot be told apart"))?);
         }

@@ -2,9 +2,9 @@
 
 use super::outline::{Tracer, Value, ValueId, When};
 use super::{Refusal, Source, running};
-use crate::analysis::{EdgeId, LoopId};
+use crate::analysis::{Atom, EdgeId, LoopId, Poly};
 use crate::ir::{BlockId, Exit, Op, Operand, Type};
-use crate::transform::nest::tree::distance;
+use crate::transform::nest::tree::{Range, Test, distance, plus};
 
 impl Tracer<'_, '_> {
     /// When an inner loop runs. The tree runs it regardless, which is cheap only if it is skipped at the edges alone.
@@ -79,6 +79,29 @@ impl Tracer<'_, '_> {
             self.arrivals.entry(target).or_default().push((EdgeId { from: block, index }, way));
         }
         Ok(())
+    }
+
+    /// Whether `condition` skips a single value of a counter that `address` does not follow, as `if (j != i)` does.
+    /// The loop is then assumed to have another, for which the source makes the same read.
+    pub(super) fn is_read_anyway(&mut self, address: &Poly, condition: ValueId) -> bool {
+        let (test, wanted) = match &self.values[condition] {
+            Value::Apply(Op::Not, _, operands) => (&self.values[operands[0]], Op::Eq),
+            test => (test, Op::Ne),
+        };
+        let Value::Test(Test { op, gap }, _) = test else { return false };
+        let ranges = &self.indices.ranges;
+        let is_free = |counter: Atom| {
+            gap.mentions(counter) && !address.mentions(counter) && !ranges.iter().any(|it| it.depends_on(counter))
+        };
+        let is_box = |range: &Range| ranges.iter().all(|outer| !range.depends_on(outer.counter));
+        let Some(range) = ranges.iter().find(|range| *op == wanted && is_free(range.counter) && is_box(range)) else {
+            return false;
+        };
+        if range.count().is_some_and(|count| count < 2) {
+            return false;
+        }
+        range.lengths().for_each(|length| self.indices.assumptions.require(plus(&length, -2)));
+        true
     }
 
     /// If `block` only skips an inner loop whose fixed count is too low, assumes that it is not and says how it branches.

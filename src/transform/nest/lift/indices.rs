@@ -1,5 +1,6 @@
 //! Bounds and addresses as polynomials in the counters of a nest.
 
+use std::collections::BTreeSet;
 use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
@@ -14,8 +15,8 @@ const MOST_BOUNDS: usize = 4;
 const LARGEST_OFFSET: i64 = 1 << 20;
 
 pub struct Indices<'a> {
-    source: Source<'a>,
-    root: LoopId,
+    pub source: Source<'a>,
+    pub root: LoopId,
     /// Those of the loops around the point that is being lifted.
     pub ranges: Vec<Rc<Range>>,
     /// How far the counter of each is ahead of the number of its finished iterations, in the source's terms.
@@ -150,11 +151,26 @@ impl<'a> Indices<'a> {
 
     /// What a comparison says of the counters, if its sides are affine and do not wrap.
     pub fn test(&mut self, inst: &Inst, at: BlockId) -> Option<Test> {
-        let Source { function, evolution, .. } = self.source;
         let op = inst.op().filter(|op| op.shape() == Shape::IntCompare)?;
-        let (ty, signed) = (function.type_of(inst.operands[0]), !matches!(op, Op::Ult | Op::Ule));
-        let [left, right] = [0, 1].map(|side| self.linear(&evolution.extended(inst.operands[side], signed, at)));
-        let sides = [left?, right?];
+        let operands = [inst.operands[0], inst.operands[1]];
+        let ty = self.source.function.type_of(operands[0]);
+        // The right side of `&&` has lost its promise not to overflow. An unsigned or a short sum may be meant to wrap.
+        let is_tame = ty == Type::I32 && !matches!(op, Op::Ult | Op::Ule);
+        let [left, right] = self.sides(op, operands, at).map(|side| {
+            let side = if is_tame { self.opened(&side, at)? } else { side };
+            self.linear(&side)
+        });
+        self.test_of(op, ty, [left?, right?])
+    }
+
+    /// The operands of a comparison, extended as it reads them.
+    pub fn sides(&self, op: Op, operands: [Operand; 2], at: BlockId) -> [Poly; 2] {
+        operands.map(|operand| self.source.evolution.extended(operand, !matches!(op, Op::Ult | Op::Ule), at))
+    }
+
+    /// The same as `test`, given the `sides` in the nest's own terms, and their type.
+    pub fn test_of(&mut self, op: Op, ty: Type, sides: [Poly; 2]) -> Option<Test> {
+        let signed = !matches!(op, Op::Ult | Op::Ule);
         let is_affine = |side: &Poly| self.ranges.iter().all(|range| constant_slope(side, range.counter).is_some());
         // A wide difference may be meant to wrap, and a wide parameter may be any data.
         let is_size = |atom: Atom| matches!(atom, Atom::Counter(_)) || self.assumptions.sizes.contains(&atom);
@@ -184,7 +200,29 @@ impl<'a> Indices<'a> {
         self.followed(&poly, at)
     }
 
-    /// The same for a polynomial in which variables may run on through several loops.
+    /// `poly` with the signed sums in it that the nest itself computes written out, assuming that they do not wrap.
+    pub fn opened(&mut self, poly: &Poly, at: BlockId) -> Option<Poly> {
+        let Source { function, evolution, .. } = self.source;
+        let mut result = poly.clone();
+        for atom in poly.atoms().collect::<BTreeSet<Atom>>() {
+            let Atom::Signed(var) = atom else { continue };
+            let (sum, structure) = (evolution.wrapped(var, at), evolution.structure);
+            let is_sum = sum.degree() == 1
+                && !sum.mentions(atom)
+                && sum.terms().iter().all(|term| term.0.is_empty() || term.1.abs_diff(0) == 1);
+            if is_sum
+                && function.type_of(var) == Type::I32
+                && structure.loops.contains(self.root, structure.definitions.block(var))
+            {
+                let value = self.linear(&sum)?;
+                self.assumptions.require_within(&value, Type::I32, true, &self.ranges);
+                result = result.with(atom, &sum);
+            }
+        }
+        Some(result)
+    }
+
+    /// As `exact`, for a polynomial in which variables may run on through several loops.
     fn followed(&mut self, poly: &Poly, at: BlockId) -> Option<Poly> {
         let mut result = poly.clone();
         let (source, root) = (self.source, self.root);

@@ -5,6 +5,7 @@ mod assumptions;
 mod branches;
 mod indices;
 mod outline;
+mod pieces;
 mod running;
 mod statements;
 

@@ -7,7 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::indices::Indices;
-use super::{Refusal, Source};
+use super::{Refusal, Source, pieces};
 use crate::analysis::{Atom, EdgeId, LoopId, Poly};
 use crate::ir::{BlockId, Inst, Kind, Loc, Op, Operand, Role, Shape, Type, Var, id};
 use crate::transform::nest::tree::{Counters, Range, Test};
@@ -18,6 +18,11 @@ pub enum Value {
     Fixed(Operand),
     /// That of a reference.
     Loaded(usize),
+    /// What is loaded at `pointer`, which is the address of one of the references.
+    Piecewise {
+        pointer: ValueId,
+        references: std::ops::Range<usize>,
+    },
     /// A parameter of a loop's header, and its polynomial within the loop if it is an induction variable.
     Carried {
         var: Var,
@@ -50,6 +55,8 @@ pub struct Reference {
     pub ty: Type,
     pub stored: Option<ValueId>,
     pub condition: Option<ValueId>,
+    /// If it is one piece of a load: how the tests come out where it is the one.
+    pub piece: Option<Vec<(Test, bool)>>,
     /// Those of the loops around it.
     pub ranges: Vec<Rc<Range>>,
     pub loc: Loc,
@@ -209,11 +216,30 @@ impl Tracer<'_, '_> {
             _ => return Err(refusal("has an effect whose order is fixed")),
         };
         let pointer = inst.operands[0];
-        let address = self.indices.exact(&evolution.wrapped(pointer, block), block);
-        let address = address.ok_or_else(|| refusal("has an address that is not affine"))?;
-        let number = self.references.len();
-        let ranges = self.indices.ranges.clone();
-        self.references.push(Reference { address, pointer, ty, stored, condition, ranges, loc: inst.loc });
+        let (address, number, ranges) =
+            (evolution.wrapped(pointer, block), self.references.len(), self.indices.ranges.clone());
+        let reference = |address: Poly, condition: Option<ValueId>, piece: Option<Vec<(Test, bool)>>| Reference {
+            address,
+            pointer,
+            ty,
+            stored,
+            condition,
+            piece,
+            ranges: ranges.clone(),
+            loc: inst.loc,
+        };
+        let Some(address) = self.indices.exact(&address, block) else {
+            let pieces = stored.is_none().then(|| pieces::of(&mut self.indices, &address, block)).flatten();
+            let pieces = pieces.ok_or_else(|| refusal("has an address that is not affine"))?;
+            self.references
+                .extend(pieces.into_iter().map(|(address, tests)| reference(address, condition, Some(tests))));
+            let pointer = self.value(pointer);
+            let value = self.add(Value::Piecewise { pointer, references: number..self.references.len() });
+            self.known.insert(inst.results[0].into(), value);
+            return Ok(None);
+        };
+        let condition = condition.filter(|&it| stored.is_some() || !self.is_read_anyway(&address, it));
+        self.references.push(reference(address, condition, None));
         if stored.is_none() {
             let value = self.add(Value::Loaded(number));
             self.known.insert(inst.results[0].into(), value);

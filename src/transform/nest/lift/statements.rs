@@ -13,7 +13,7 @@ use super::arrays::Arrays;
 use super::outline::{Counted, Item, Outline, Value, ValueId};
 use crate::analysis::Poly;
 use crate::ir::{Function, Loc, Type, Var};
-use crate::transform::nest::tree::{Access, Extent, Loop, Node, Statement, Term};
+use crate::transform::nest::tree::{Access, Extent, Loop, Node, Piece, Statement, Term};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 enum Scalar {
@@ -136,6 +136,16 @@ impl<'a> Builder<'a> {
             Value::Fixed(operand) => self.push(Term::Fixed(operand, self.function.type_of(operand))),
             Value::Loaded(number) if self.is_overwritten(number) => self.read(Scalar::Saved(number)),
             Value::Loaded(number) => self.load(number),
+            Value::Piecewise { pointer, ref references } => {
+                let all = &self.outline.references;
+                let piece = |number: usize| {
+                    Some(Piece { access: self.arrays.accesses[number].clone(), tests: all[number].piece.clone()? })
+                };
+                let pieces = references.clone().filter_map(piece).collect();
+                let (pointer, condition) =
+                    (self.term(pointer), all[references.start].condition.map(|it| self.term(it)));
+                self.push(Term::Fetch { pointer, condition, pieces })
+            }
             Value::Carried { var, home, index: Some(ref index) } if self.open.iter().any(|open| open.id == home) => {
                 self.push(Term::Index(index.clone(), self.function.type_of(var)))
             }
@@ -167,6 +177,7 @@ impl<'a> Builder<'a> {
         let load = &references[number];
         let is_touched_anyway = references.iter().any(|other| {
             other.condition.is_none()
+                && other.piece.is_none()
                 && (&other.address, other.ty) == (&load.address, load.ty)
                 && load.ranges.starts_with(&other.ranges)
         });

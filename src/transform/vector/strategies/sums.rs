@@ -84,8 +84,10 @@ fn word_factors(graph: &mut Graph, node: NodeId) -> Option<[NodeId; 2]> {
     are_words.then(|| factors.map(|factor| graph.resize(factor, Type::I16, true)))
 }
 
-/// The two bytes whose absolute difference a lowered node is.
-fn differing_bytes(graph: &Graph, node: NodeId) -> Option<[NodeId; 2]> {
+/// The two bytes whose absolute difference the low byte of a node is.
+fn differing_bytes(graph: &mut Graph, node: NodeId) -> Option<[NodeId; 2]> {
+    let byte = graph.resize(node, Type::I8, false);
+    let node = graph.lower(byte);
     let [most, least] = graph.applied(Op::Sub, node).filter(|_| graph.ty(node) == Type::I8)?;
     graph.applied(Op::UMax, most).filter(|&sides| graph.applied(Op::UMin, least) == Some(sides))
 }
@@ -93,7 +95,7 @@ fn differing_bytes(graph: &Graph, node: NodeId) -> Option<[NodeId; 2]> {
 impl Partial {
     fn of(lanes: &mut Lanes, Term { node, negative }: Term) -> Partial {
         let fills = |bits: u32| lanes.count * bits >= 128;
-        let (fills_bytes, fills_words) = (fills(8), fills(16));
+        let fills_words = fills(16);
         let floor = (128 / lanes.count).max(lanes.body.narrowest());
         let graph = &mut lanes.body.graph;
         let (ty, range) = (graph.ty(node), graph.tightest(node));
@@ -111,8 +113,9 @@ impl Partial {
         }
         let fits = graph.fits(node, bits, true) || graph.fits(node, bits, false);
         let narrow = graph.resize(node, int_type(bits), false);
-        let lowered = graph.lower(narrow);
-        if let Some(sides) = differing_bytes(graph, lowered).filter(|_| fills_bytes && graph.fits(node, 8, false)) {
+        let is_bytes = lanes.count >= 8 && lanes.body.narrowest() == 8;
+        let graph = &mut lanes.body.graph;
+        if let Some(sides) = (is_bytes && graph.fits(node, 8, false)).then(|| differing_bytes(graph, node)).flatten() {
             let sums = pairwise(lanes, Op::SumAbsDiff, sides);
             return partial(sums.into_iter().map(|sum| lanes.regroup(sum, ty)).collect(), range, negative);
         }
@@ -167,7 +170,11 @@ impl Partial {
 fn pairwise(lanes: &mut Lanes, op: Op, sides: [NodeId; 2]) -> Vec<Operand> {
     let count = lanes.part_count(lanes.body.graph.ty(sides[0]));
     let part = |index| {
-        let operands = sides.map(|side| lanes.value_part(side, index));
+        let operands = sides.map(|side| {
+            let part = lanes.value_part(side, index);
+            let ty = lanes.type_of(part);
+            if ty.bytes() < 16 { lanes.op(Op::Concat, &[part, Operand::int(ty, 0)]) } else { part }
+        });
         lanes.op(op, &operands)
     };
     (0..count).map(part).collect()
