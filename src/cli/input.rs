@@ -158,12 +158,12 @@ impl Optimization {
     /// The settings and the rules. It refuses a wrong rule, and a name that nothing has.
     pub fn config(&self) -> Result<Config, Failure> {
         let mut config = Config { settings: self.settings(), ..Config::default() };
-        let built_in = config.rules.rules().len();
+        let mut added = Vec::new();
         for path in &self.rules {
             let source = Source::read(path)?;
-            config.rules.load(&source.name, &source.text())?;
+            added.extend(config.rules.load(&source.name, &source.text())?);
         }
-        for rule in config.rules.rules()[built_in..].iter().filter(|_| !self.unchecked_rules) {
+        for rule in added.iter().filter(|_| !self.unchecked_rules) {
             crate::verify::rules::admit(rule)?.iter().for_each(terminal::report);
         }
         check_disabled(&config).map_err(Failure::Usage)?;

@@ -193,7 +193,8 @@ fn check<'r>(chosen: &[&'r Rule], args: &Verification) -> Result<Vec<Checked<'r>
     // Each rule gets a solver of its own, so that no verdict depends on what was asked before.
     let solver = || if args.no_solver { Ok(None) } else { Solver::start(Solver::USUAL_LIMIT * args.effort) };
     if !args.no_solver && solver()?.is_none() {
-        terminal::report(&Diagnostic::warning("z3 is not on the path, so the rules are only tested"));
+        let warning = Diagnostic::warning("z3 is not on the path, so the rules are only tested");
+        terminal::report(&warning.with_help("install z3 to have them proved, or pass --no-solver"));
     }
     let computed: Vec<&str> =
         chosen.iter().filter(|rule| rule.equation.is_none()).map(|rule| rule.name.as_str()).collect();

@@ -94,6 +94,9 @@ fn optimize_function(function: &mut Function, config: &Config, mut context: Cont
 /// Takes a function from inlining to the e-graph.
 pub fn shape(function: &mut Function, context: &mut Context, observe: Observer) {
     settle("tidy", function, context, observe);
+    if classic::gives_up(function, context) {
+        return run(classic::BARE_STAGES, function, context, observe);
+    }
     run(classic::EARLY_STAGES, function, context, observe);
     if function.blocks.iter().any(|block| block.mark.is_some_and(|mark| mark.role == Role::Main)) {
         let plain = short_runs::is_kernel(function).then(|| function.clone());

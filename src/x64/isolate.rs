@@ -64,16 +64,15 @@ fn cost(function: &Function, nesting: &Nesting) -> f64 {
 
 /// Gives a loop its own copies of the values that enter it, made in the block `before`.
 fn isolate(function: &mut Function, inner: &Loop, before: usize) {
-    let mut code = copy_inputs(function, inner.span.clone(), false);
+    let mut code = copy_inputs(function, inner.span.clone());
     let Block { insts, arguments, .. } = &mut function.blocks[before];
     arguments.iter_mut().for_each(|argument| *argument = copy(*argument, &mut function.registers, &mut code));
     let (end, loc) = (insts.len() - 1, insts[insts.len() - 1].loc);
     insts.splice(end..end, code.into_iter().map(|inst| Inst { loc, ..inst }));
 }
 
-/// Makes the instructions in the blocks `span`, and their `jumps` on request, read copies of the values from elsewhere.
-/// Returns the code that makes those.
-pub fn copy_inputs(function: &mut Function, span: Range<usize>, jumps: bool) -> Vec<Inst> {
+/// Makes the blocks `span` read copies of the values from elsewhere, and returns the code that makes those.
+pub fn copy_inputs(function: &mut Function, span: Range<usize>) -> Vec<Inst> {
     let Function { blocks, registers, .. } = function;
     let mut names: FxHashMap<VReg, VReg> = FxHashMap::default();
     for block in &blocks[span.clone()] {
@@ -89,7 +88,7 @@ pub fn copy_inputs(function: &mut Function, span: Range<usize>, jumps: bool) -> 
             reg.request =
                 regalloc2::Operand::new(rename(request.vreg()), request.constraint(), request.kind(), request.pos());
         }
-        block.arguments.iter_mut().filter(|_| jumps).for_each(|argument| *argument = rename(*argument));
+        block.arguments.iter_mut().for_each(|argument| *argument = rename(*argument));
     }
     code
 }

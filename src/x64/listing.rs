@@ -5,7 +5,9 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::rc::Rc;
 
-use iced_x86::{Decoder, DecoderOptions, Formatter, Instruction, IntelFormatter, OpKind, SymbolResolver, SymbolResult};
+use iced_x86::{
+    Decoder, DecoderOptions, Formatter, Instruction, IntelFormatter, OpKind, Register, SymbolResolver, SymbolResult,
+};
 
 use super::image::{Extent, Fixup, Image, Section, Target};
 use crate::ir::{Loc, LoopMark, SymbolId};
@@ -52,7 +54,6 @@ pub fn list(image: &Image, sources: &[(u64, Line)]) -> Listing {
     options.set_hex_prefix("0x");
     options.set_hex_suffix("");
     options.set_uppercase_hex(false);
-    options.set_signed_immediate_operands(true);
 
     let text = image.section(Section::Text);
     let decode = |extent: Extent| {
@@ -78,6 +79,10 @@ pub fn list(image: &Image, sources: &[(u64, Line)]) -> Listing {
         };
         let (_, blank) = &sources[sources.partition_point(|&(offset, _)| offset <= inst.ip()) - 1];
         let mut line = Line { label: labels.get(&inst.ip()).cloned(), ..blank.clone() };
+        // The immediate of a vector instruction is a pattern of bits.
+        formatter
+            .options_mut()
+            .set_signed_immediate_operands(!(Register::XMM0..=Register::YMM15).contains(&inst.op0_register()));
         formatter.format(&inst, &mut line.text);
         line
     });

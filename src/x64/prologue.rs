@@ -38,7 +38,7 @@ pub fn separate_versions(function: &mut Function, nesting: &Nesting) {
         (1..nesting.loops.len()).contains(&inside) && 2 * side.len() > function.blocks.len()
     };
     if let Some(side) = { sides(function).find(is_version) } {
-        let copies = copy_inputs(function, side.clone(), true);
+        let copies = copy_inputs(function, side.clone());
         let insts = &mut function.blocks[side.start].insts;
         let loc = insts[0].loc;
         insts.splice(..0, copies.into_iter().map(|inst| Inst { loc, ..inst }));

@@ -107,3 +107,12 @@ fn a_huge_loop_is_passed_over_for_a_small_one() {
     let (first, second) = report.split_once("two.c:3:").unwrap();
     assert!(first.contains("more than 10000 instructions in loops") && second.contains("vectorized"), "{report}");
 }
+
+#[test]
+fn a_function_of_thousands_of_loops_goes_straight_to_the_rules() {
+    let scratch = Scratch::default();
+    let loops = "for (int i = 0; i < n; i++) a[0] ^= i + a[1];\n".repeat(2001);
+    let source = scratch.write("all.c", format!("void all(int *a, int n) {{ {loops} }}"));
+    assert!(loopsat(["opt", &source]).succeeds().contains("the function has more than 2000 loops"));
+    assert_eq!(loopsat(["run", &source, "--function", "all", "--", "[0,4]", "3"]).succeeds(), "a = [7, 4]\n");
+}

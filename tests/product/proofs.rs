@@ -52,6 +52,17 @@ fn without_z3_nothing_is_called_proved() {
 }
 
 #[test]
+fn a_rule_may_have_the_name_of_a_built_in_one_and_is_still_tested() {
+    let scratch = Scratch::default();
+    let opt =
+        |rules: &str| loopsat(["opt", "examples/weighted.c", "-q", "--rules", &scratch.write("mine.rules", rules)]);
+    let twice = "(rule clamp-high (add ?x ?x) (shl ?x 1))";
+    opt(twice).succeeds();
+    opt("(rule clamp-high (add ?x ?x) ?x)").fails(1, "the rule `clamp-high` is wrong");
+    opt(&twice.repeat(2)).fails(1, "there is already a rule `clamp-high`");
+}
+
+#[test]
 fn a_wrong_rule_is_refused_when_loaded() {
     let scratch = Scratch::default();
     let rules = scratch.write("mine.rules", "\n(rule halve (sdiv ?x 2) (ashr ?x 1))");

@@ -46,12 +46,16 @@ impl RuleSet {
         RuleSet { rules: Vec::new() }
     }
 
-    /// Adds the rules in `source`, the contents of `file`, or none of them. It does not check that they are true.
-    pub fn load(&mut self, file: &str, source: &str) -> Result<(), Diagnostic> {
-        let mut all = self.rules.clone();
+    /// Adds the rules in `source`, the contents of `file`, or none of them, and gives them. It does not check that they
+    /// are true.
+    ///
+    /// One that has the name of a built-in rule takes its place, so that no new built-in rule can break a user's file.
+    pub fn load(&mut self, file: &str, source: &str) -> Result<Vec<Arc<Rule>>, Diagnostic> {
+        let (mut all, mut added, defaults) = (self.rules.clone(), Vec::new(), RuleSet::default());
         let is_built_in = BUILT_IN.iter().any(|&(_, text)| text.lines().eq(source.lines()));
         for rule in rules_in(file, source, is_built_in)? {
             let refuse = |message: String| Err(Diagnostic::error(message).at(rule.position.clone()));
+            all.retain(|other| other.name != rule.name || !defaults.rules.iter().any(|it| Arc::ptr_eq(it, other)));
             if let Some(other) = all.iter().find(|other| other.name == rule.name) {
                 let place = &other.position;
                 return refuse(format!("there is already a rule `{}`, at {}:{}", rule.name, place.file, place.line));
@@ -59,10 +63,12 @@ impl RuleSet {
             if rule.equation.as_ref().is_some_and(|equation| equation.instances().is_empty()) {
                 return refuse(format!("there are no types at which `{}` makes sense", rule.name));
             }
-            all.push(Arc::new(rule));
+            let rule = Arc::new(rule);
+            all.push(rule.clone());
+            added.push(rule);
         }
         self.rules = all;
-        Ok(())
+        Ok(added)
     }
 
     /// In the order in which they were loaded.

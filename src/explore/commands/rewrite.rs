@@ -99,9 +99,8 @@ pub fn enable(Session { state, .. }: &mut Session, argument: &str) -> Answer {
 pub fn rule(Session { state, .. }: &mut Session, argument: &str) -> Answer {
     let argument = needs(argument, "a rule, such as `rule double (add ?x ?x) (shl ?x 1)`")?;
     let text = if argument.starts_with("(rule") { argument.to_owned() } else { format!("(rule {argument})") };
-    let first = state.config.rules.rules().len();
-    state.config.rules.load(TYPED, &text)?;
-    let [rule] = &state.config.rules.rules()[first..] else { return Err(Diagnostic::error("type one rule at a time")) };
+    let added = state.config.rules.load(TYPED, &text)?;
+    let [rule] = &added[..] else { return Err(Diagnostic::error("type one rule at a time")) };
     let (name, equation) = (rule.name.clone(), rule.equation.as_ref().expect("only a built-in rule is computed"));
     let mut solver = Solver::start(Solver::USUAL_LIMIT)?;
     let verdict = rules::verify(equation, solver.as_mut())?;

@@ -37,6 +37,7 @@ mod unroll;
 mod unswitch;
 
 pub use inline::inline;
+pub use ration::gives_up;
 pub use tidy::{canonicalize_and_fold, settle, tidy};
 
 use super::Stage;
@@ -82,12 +83,17 @@ pub const TECHNIQUES: &[Technique] = &[
     unroll::PARTLY,
 ];
 
+const PROMOTE: Stage = Stage {
+    name: "promote",
+    run: |function, context| repeat(function, context, 3, &[promote::copies, promote::slots]),
+};
+
+/// All that comes before the e-graph in a function that is too large for the others.
+pub const BARE_STAGES: &[Stage] = &[PROMOTE];
+
 /// Before the loop transforms.
 pub const EARLY_STAGES: &[Stage] = &[
-    Stage {
-        name: "promote",
-        run: |function, context| repeat(function, context, 3, &[promote::copies, promote::slots]),
-    },
+    PROMOTE,
     Stage { name: "dead-ends", run: dead_ends::run },
     Stage { name: "tail-recursion", run: tail::run },
     Stage { name: "propagate", run: propagate::run },

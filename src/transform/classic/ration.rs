@@ -11,11 +11,29 @@ use crate::transform::edit::set_role;
 const MOST_LOOPS: usize = 200;
 /// The instructions in the innermost of those.
 const MOST_INSTRUCTIONS: usize = 10_000;
-/// Each transform analyses the whole function, which with this many loops costs more than a few can be worth.
-const HOPELESS: usize = 2000;
+/// Each stage analyses the whole function, which past either of these costs more than a few loops can be worth.
+const HOPELESS_LOOPS: usize = 2000;
+const HOPELESS_INSTRUCTIONS: usize = 120_000;
+
+fn loop_count(function: &Function) -> usize {
+    function.blocks.iter().filter(|block| block.mark.is_some()).count()
+}
+
+/// Whether a function is too large for all but the cheapest stages. If so, the report says that of each loop.
+pub fn gives_up(function: &Function, context: &mut Context) -> bool {
+    let excess = match (loop_count(function), function.size()) {
+        (count, _) if count > HOPELESS_LOOPS => format!("{HOPELESS_LOOPS} loops"),
+        (_, size) if size > HOPELESS_INSTRUCTIONS => format!("{HOPELESS_INSTRUCTIONS} instructions"),
+        _ => return false,
+    };
+    for mark in function.blocks.iter().filter_map(|block| block.mark) {
+        context.obstacle(mark.loc, format!("not transformed: the function has more than {excess}"));
+    }
+    true
+}
 
 pub fn run(function: &mut Function, context: &mut Context) -> bool {
-    let count = function.blocks.iter().filter(|block| block.mark.is_some()).count();
+    let count = loop_count(function);
     if count == 0 || (count <= MOST_LOOPS && function.size() <= MOST_INSTRUCTIONS) {
         return false;
     }
@@ -23,7 +41,7 @@ pub fn run(function: &mut Function, context: &mut Context) -> bool {
     let mut innermost: Vec<_> = loops.ids().filter(|&id| loops[id].children.is_empty()).collect();
     innermost.sort_by_key(|&id| (Reverse(loops.depth(loops[id].header)), loops[id].header));
     let (mut is_kept, mut kept, mut room) = (vec![false; count], 0, MOST_INSTRUCTIONS);
-    for id in innermost.into_iter().filter(|_| count <= HOPELESS) {
+    for id in innermost {
         if let Some(left) = room.checked_sub(size(function, &loops[id])).filter(|_| kept < MOST_LOOPS) {
             let around = loops.around(loops[id].header);
             kept += around.filter(|outer| !std::mem::replace(&mut is_kept[outer.index()], true)).count();

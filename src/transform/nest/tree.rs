@@ -84,11 +84,14 @@ pub struct Test {
     pub gap: Poly,
 }
 
+/// Some tests, and how each comes out.
+pub type Outcomes = Vec<(Test, bool)>;
+
 /// What is fetched where each of the tests comes out as stated.
 #[derive(Clone)]
 pub struct Piece {
     pub access: Access,
-    pub tests: Vec<(Test, bool)>,
+    pub tests: Outcomes,
 }
 
 /// `if (condition) target = value`, where both are terms.

@@ -118,12 +118,13 @@ impl Selector<'_> {
 
     /// Whether two values are computed alike. Each access has its own copy of what folds into its address.
     fn is_same(&self, a: Operand, b: Operand, depth: u32) -> bool {
-        let is_alike = |((op, left), (other, right)): ((Op, &[Operand]), (Op, &[Operand]))| {
-            op == other
-                && matches!(op, Op::Add | Op::Shl | Op::Mul)
-                && left.iter().zip(right).all(|(&a, &b)| self.is_same(a, b, depth - 1))
-        };
-        a == b || (depth > 0 && self.operation(a).zip(self.operation(b)).is_some_and(is_alike))
+        match (self.operation(a), self.operation(b)) {
+            _ if a == b => true,
+            (Some((op @ (Op::Add | Op::Shl | Op::Mul), left)), Some((other, right))) if op == other && depth > 0 => {
+                left.iter().zip(right).all(|(&a, &b)| self.is_same(a, b, depth - 1))
+            }
+            _ => false,
+        }
     }
 
     /// A mask with nothing above its lanes.

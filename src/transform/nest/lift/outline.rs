@@ -10,7 +10,7 @@ use super::indices::Indices;
 use super::{Refusal, Source, pieces};
 use crate::analysis::{Atom, EdgeId, LoopId, Poly};
 use crate::ir::{BlockId, Inst, Kind, Loc, Op, Operand, Role, Shape, Type, Var, id};
-use crate::transform::nest::tree::{Counters, Range, Test};
+use crate::transform::nest::tree::{Counters, Outcomes, Range, Test};
 
 id!(ValueId => Value);
 
@@ -56,7 +56,7 @@ pub struct Reference {
     pub stored: Option<ValueId>,
     pub condition: Option<ValueId>,
     /// If it is one piece of a load: how the tests come out where it is the one.
-    pub piece: Option<Vec<(Test, bool)>>,
+    pub piece: Option<Outcomes>,
     /// Those of the loops around it.
     pub ranges: Vec<Rc<Range>>,
     pub loc: Loc,
@@ -218,7 +218,7 @@ impl Tracer<'_, '_> {
         let pointer = inst.operands[0];
         let (address, number, ranges) =
             (evolution.wrapped(pointer, block), self.references.len(), self.indices.ranges.clone());
-        let reference = |address: Poly, condition: Option<ValueId>, piece: Option<Vec<(Test, bool)>>| Reference {
+        let reference = |address: Poly, condition: Option<ValueId>, piece: Option<Outcomes>| Reference {
             address,
             pointer,
             ty,

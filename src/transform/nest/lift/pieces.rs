@@ -6,7 +6,7 @@ use super::Source;
 use super::indices::Indices;
 use crate::analysis::{Atom, NoWrap, Poly};
 use crate::ir::{BlockId, Op, Operand, Shape};
-use crate::transform::nest::tree::Test;
+use crate::transform::nest::tree::Outcomes;
 
 /// Enough for both ends of two dimensions.
 const MOST_CHOICES: usize = 4;
@@ -26,12 +26,12 @@ struct Path {
     /// What their variables stand for. Each may mention any other.
     decided: Vec<(Atom, Poly)>,
     /// Each says what its comparison does only if those before it come out as stated.
-    tests: Vec<(Test, bool)>,
+    tests: Outcomes,
     assumed: Vec<NoWrap>,
 }
 
 /// The pieces of `address`, each with its tests. The one that follows the most counters comes first.
-pub fn of(indices: &mut Indices, address: &Poly, at: BlockId) -> Option<Vec<(Poly, Vec<(Test, bool)>)>> {
+pub fn of(indices: &mut Indices, address: &Poly, at: BlockId) -> Option<Vec<(Poly, Outcomes)>> {
     let (mut open, mut pieces) = (vec![Path::default()], Vec::new());
     while let Some(mut path) = open.pop() {
         let Some((atom, choice)) = path.next_choice(indices, address, at, MOST_CHOICES) else {
