@@ -109,6 +109,15 @@ fn a_huge_loop_is_passed_over_for_a_small_one() {
 }
 
 #[test]
+fn a_nest_of_a_hundred_goes_straight_to_the_rules() {
+    let scratch = Scratch::default();
+    let source = format!("void deep(int *a, int n) {{ {} ++*a; }}", "for (int i = 0; i < n; i++) ".repeat(100));
+    let source = scratch.write("deep.c", source);
+    assert!(loopsat(["opt", &source]).succeeds().contains("more than 64 levels of loops"));
+    assert_eq!(loopsat(["run", &source, "--function", "deep", "--", "[4]", "1"]).succeeds(), "a = [5]\n");
+}
+
+#[test]
 fn a_function_of_thousands_of_loops_goes_straight_to_the_rules() {
     let scratch = Scratch::default();
     let loops = "for (int i = 0; i < n; i++) a[0] ^= i + a[1];\n".repeat(2001);

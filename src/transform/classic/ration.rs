@@ -11,12 +11,18 @@ use crate::transform::edit::set_role;
 const MOST_LOOPS: usize = 200;
 /// The instructions in the innermost of those.
 const MOST_INSTRUCTIONS: usize = 10_000;
-/// Each stage analyses the whole function, which past either of these costs more than a few loops can be worth.
+/// Each stage analyses the whole function, which past any of these costs more than a few loops can be worth.
 const HOPELESS_LOOPS: usize = 2000;
 const HOPELESS_INSTRUCTIONS: usize = 120_000;
+const HOPELESS_DEPTH: usize = 64;
 
 fn loop_count(function: &Function) -> usize {
     function.blocks.iter().filter(|block| block.mark.is_some()).count()
+}
+
+fn depth(function: &Function) -> usize {
+    let loops = Structure::new(function).loops;
+    loops.ids().map(|id| loops[id].depth as usize).max().unwrap_or(0)
 }
 
 /// Whether a function is too large for all but the cheapest stages. If so, the report says that of each loop.
@@ -24,6 +30,9 @@ pub fn gives_up(function: &Function, context: &mut Context) -> bool {
     let excess = match (loop_count(function), function.size()) {
         (count, _) if count > HOPELESS_LOOPS => format!("{HOPELESS_LOOPS} loops"),
         (_, size) if size > HOPELESS_INSTRUCTIONS => format!("{HOPELESS_INSTRUCTIONS} instructions"),
+        (count, _) if count > HOPELESS_DEPTH && depth(function) > HOPELESS_DEPTH => {
+            format!("{HOPELESS_DEPTH} levels of loops")
+        }
         _ => return false,
     };
     for mark in function.blocks.iter().filter_map(|block| block.mark) {
