@@ -110,7 +110,9 @@ impl Kernel<'_> {
 
     /// An expression of type `ty` over `leaves`, with up to `depth` levels of operators.
     pub fn expression(&mut self, ty: CType, leaves: &[Expr], depth: u32) -> Expr {
-        self.operand(ty, leaves, depth).cast(ty)
+        // A detour gives a vector loop lanes of a width that it neither loads nor stores.
+        let working = if self.chance(15) { self.any_type() } else { ty };
+        self.operand(working, leaves, depth).cast(working).cast(ty)
     }
 
     /// A comparison, or a few joined.

@@ -95,7 +95,8 @@ fn fields(k: &mut Kernel) {
     let read = if k.chance(60) { written } else { k.between(1, 4) };
     let leaves = [Expr::new("FIRST", source), Expr::new("SECOND", source), Expr::new("OWN", ty), p];
     let (depth, is_regular) = (k.between(0, 2) as u32, k.chance(50));
-    let shared = k.expression(ty, &leaves, depth);
+    let working = if k.chance(70) { ty } else { k.any_type() };
+    let shared = k.expression(working, &leaves, depth).cast(ty);
     k.counted("i", &n, |k, i| {
         for field in 0..written {
             let value = if k.chance(85) { shared.clone() } else { k.expression(ty, &leaves, 1) };

@@ -156,6 +156,12 @@ impl Graph {
         self.reachable([id]).into_iter().any(|part| test(&self[part]))
     }
 
+    /// The width of the narrowest number that has lanes of its own on the way to `id`.
+    pub fn narrowest_within(&self, id: NodeId) -> u32 {
+        let varying = self.reachable([id]).into_iter().filter(|&part| !self.is_uniform(part));
+        varying.map(|part| self.ty(part).bits()).filter(|&bits| bits > 1).fold(self.ty(id).bits(), u32::min)
+    }
+
     /// Rebuilds what the roots are made of with some nodes replaced, and adds each to `replaced`.
     pub fn substitute(&mut self, roots: impl IntoIterator<Item = NodeId>, replaced: &mut FxHashMap<NodeId, NodeId>) {
         for id in self.reachable(roots) {

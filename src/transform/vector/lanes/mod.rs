@@ -237,7 +237,9 @@ impl<'a, 'e> Lanes<'a, 'e> {
 
     /// The type of each part of a value whose lanes have the type `element`.
     pub fn register(&self, element: Type) -> Type {
-        element.with_lanes(self.count.min(REGISTER_BYTES * 8 / element.bits()))
+        let lanes = self.count.min(REGISTER_BYTES * 8 / element.bits());
+        assert!(lanes.is_power_of_two() && self.count.is_multiple_of(lanes), "a step should fill whole parts");
+        element.with_lanes(lanes)
     }
 
     pub fn part_count(&self, element: Type) -> u32 {

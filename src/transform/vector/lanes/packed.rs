@@ -94,8 +94,7 @@ impl Lanes<'_, '_> {
     pub(super) fn plan_packed(&mut self, tracks: &[usize], writes: &mut Vec<Write>) -> bool {
         let (count, fields) = (self.count, tracks.len() as u32);
         let least_bytes = count * self.body.narrowest() / 8;
-        let fills_registers = least_bytes >= REGISTER_BYTES || (fields.is_power_of_two() && least_bytes * fields >= 16);
-        if !fills_registers || self.step(tracks[0]) < Some(0) {
+        if least_bytes * fields < 16 || self.step(tracks[0]) < Some(0) {
             return false;
         }
         let stored: Vec<NodeId> =
@@ -104,6 +103,11 @@ impl Lanes<'_, '_> {
         let Some(packed) = (Packer { body: self.body, known: FxHashMap::default() }).pack(members) else {
             return false;
         };
+        // Three or five fields fill whole registers only if one does, even in the types that they pass through.
+        let narrowest = self.body.narrowest().min(self.body.graph.narrowest_within(packed));
+        if !fields.is_power_of_two() && count * narrowest / 8 < REGISTER_BYTES {
+            return false;
+        }
 
         // For a while there are more lanes than iterations, and parts of another length.
         let plain_parts = std::mem::take(&mut self.parts);
