@@ -2,7 +2,7 @@
 //!
 //! A block of 16 by 16 then costs one total, and not one for each row.
 
-use super::lanes::halves;
+use super::lanes::fold_lanes;
 use crate::analysis::{LoopId, Structure};
 use crate::context::{Context, Technique};
 use crate::ir::{BlockId, Builder, Function, Inst, Op, Operand, Var};
@@ -133,12 +133,12 @@ impl Sum {
             for &exit in &natural.exits {
                 let block = split_edge(builder.function, exit);
                 let mut after = Builder::new(builder.function, block, loc);
-                let parts = [var.into(), total(&mut after, partial.into())];
+                let parts = [var.into(), fold_lanes(&mut after, Op::Add, partial.into())];
                 let whole = add(&mut after, &parts);
                 after.assign(var, whole);
             }
         } else {
-            scalars.push(total(&mut builder, vector));
+            scalars.push(fold_lanes(&mut builder, Op::Add, vector));
         }
         let sum = add(&mut builder, &scalars);
         builder.assign(self.result, sum);
@@ -148,12 +148,4 @@ impl Sum {
 
 fn add(builder: &mut Builder, terms: &[Operand]) -> Operand {
     terms[1..].iter().fold(terms[0], |sum, &term| builder.op(Op::Add, &[sum, term]))
-}
-
-fn total(builder: &mut Builder, mut value: Operand) -> Operand {
-    while builder.type_of(value).is_vector() {
-        let parts = halves(builder, value);
-        value = add(builder, &parts);
-    }
-    value
 }

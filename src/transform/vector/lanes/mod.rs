@@ -345,15 +345,7 @@ impl<'a, 'e> Lanes<'a, 'e> {
     pub fn total(&mut self, op: Op, parts: impl AsRef<[Operand]>) -> Operand {
         let mut builder = self.after();
         let whole = parts.as_ref().iter().copied().reduce(|a, b| builder.op(op, &[a, b]));
-        let mut rest = whole.expect("a value should have a part");
-        while builder.type_of(rest).is_vector() {
-            let sides = halves(&mut builder, rest);
-            rest = match sides[..] {
-                [a, b] => builder.op(op, &[a, b]),
-                _ => sides[1..].iter().fold(sides[0], |sum, &lane| builder.op(op, &[sum, lane])),
-            };
-        }
-        rest
+        fold_lanes(&mut builder, op, whole.expect("a value should have a part"))
     }
 }
 
@@ -361,6 +353,15 @@ impl<'a, 'e> Lanes<'a, 'e> {
 fn is_best_mirrored(body: &Body, strategies: &[Box<dyn Strategy>]) -> bool {
     let drift: i64 = body.tracks.iter().filter_map(|track| track.step()).map(i64::signum).sum();
     drift < 0 && body.exits.is_empty() && strategies.iter().all(|strategy| strategy.is_unordered())
+}
+
+/// Combines the lanes of a vector into a scalar, half by half.
+pub fn fold_lanes(builder: &mut Builder, op: Op, mut rest: Operand) -> Operand {
+    while builder.type_of(rest).is_vector() {
+        let sides = halves(builder, rest);
+        rest = sides[1..].iter().fold(sides[0], |sum, &side| builder.op(op, &[sum, side]));
+    }
+    rest
 }
 
 /// The two halves of a vector, or its lanes if the halves would not be vectors.

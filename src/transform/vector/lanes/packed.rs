@@ -93,8 +93,8 @@ impl Lanes<'_, '_> {
     /// Plans the stores to tracks that together fill a step, and says whether they could be packed.
     pub(super) fn plan_packed(&mut self, tracks: &[usize], writes: &mut Vec<Write>) -> bool {
         let (count, fields) = (self.count, tracks.len() as u32);
-        let least_bytes = count * self.body.narrowest() / 8;
-        if least_bytes * fields < 16 || self.step(tracks[0]) < Some(0) {
+        let narrowest = self.body.narrowest();
+        if count * narrowest / 8 * fields < 16 || self.step(tracks[0]) < Some(0) {
             return false;
         }
         let stored: Vec<NodeId> =
@@ -104,7 +104,7 @@ impl Lanes<'_, '_> {
             return false;
         };
         // Three or five fields fill whole registers only if one does, even in the types that they pass through.
-        let narrowest = self.body.narrowest().min(self.body.graph.narrowest_within(packed));
+        let narrowest = narrowest.min(self.body.graph.narrowest_within(packed));
         if !fields.is_power_of_two() && count * narrowest / 8 < REGISTER_BYTES {
             return false;
         }
